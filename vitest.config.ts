@@ -14,6 +14,7 @@ export default defineConfig({
     projects: [
       // Vitest would leave one of two cores idle.
       project('unit', 180_000, { maxWorkers: availableParallelism() }),
+      project('faults', 180_000, { maxWorkers: availableParallelism() }),
       project('emulator', 600_000, {
         fileParallelism: false,
         sequence: { groupOrder: 1 },

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { BUNDLE_FILE } from '../src/aws/deployment.js';
+import { BUNDLE_FILE } from '../src/adapters/aws/deployment.js';
 import { applyHandler } from './handlers/apply.js';
 import { largeFills } from './large-fills.js';
 import { store } from './store.js';

@@ -1,4 +1,4 @@
-import { checkUp } from '../src/monitoring/checkup.js';
+import { checkUp } from '../src/operations/monitoring/checkup.js';
 import { store } from './store.js';
 
 /** A sampled lookup takes seconds to come through CloudWatch Logs, and longer if its delivery is retried. */

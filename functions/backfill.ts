@@ -1,5 +1,5 @@
-import { backfillJob } from '../src/lifecycle/backfill/backfill-job.js';
-import { type JobStep, runStep } from '../src/offline/jobs/sliced-job.js';
+import { backfillJob } from '../src/operations/backfill/backfill-job.js';
+import { type JobStep, runStep } from '../src/pipeline/sliced-job.js';
 import { setting } from './environment.js';
 import { store } from './store.js';
 

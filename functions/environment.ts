@@ -1,4 +1,4 @@
-import { ENVIRONMENT } from '../src/aws/deployment.js';
+import { ENVIRONMENT } from '../src/adapters/aws/deployment.js';
 
 export function setting(name: keyof typeof ENVIRONMENT): string {
   const value = process.env[ENVIRONMENT[name]];

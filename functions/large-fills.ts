@@ -1,5 +1,5 @@
-import { stateMachineRunner } from '../src/aws/step-functions.js';
-import { fanOut } from '../src/lifecycle/backfill/fan-out.js';
+import { stateMachineRunner } from '../src/adapters/aws/step-functions.js';
+import { fanOut } from '../src/operations/backfill/fan-out.js';
 import { setting } from './environment.js';
 import { store } from './store.js';
 

@@ -1,7 +1,7 @@
-import { ModelServer } from '../src/models/predict.js';
-import { createRouter } from '../src/serving/router.js';
-import { lineageRoutes } from '../src/serving/routes/lineage.js';
-import { modelRoutes } from '../src/serving/routes/models.js';
+import { createRouter } from '../src/apps/http/router.js';
+import { lineageRoutes } from '../src/apps/http/routes/lineage.js';
+import { modelRoutes } from '../src/apps/http/routes/models.js';
+import { ModelServer } from '../src/extensions/models/predict.js';
 import { httpHandler } from './handlers/http.js';
 import { sampling } from './sampling.js';
 import { store } from './store.js';

@@ -1,6 +1,6 @@
-import { ModelServer } from '../src/models/predict.js';
-import { createRouter } from '../src/serving/router.js';
-import { predictRoutes } from '../src/serving/routes/models.js';
+import { createRouter } from '../src/apps/http/router.js';
+import { predictRoutes } from '../src/apps/http/routes/models.js';
+import { ModelServer } from '../src/extensions/models/predict.js';
 import { httpHandler } from './handlers/http.js';
 import { sampling } from './sampling.js';
 import { store } from './store.js';

@@ -1,4 +1,4 @@
-import { logStreamSink } from '../src/aws/log-stream.js';
+import { logStreamSink } from '../src/adapters/aws/log-stream.js';
 import { setting } from './environment.js';
 
 /** For the functions that look features up. */

@@ -1,7 +1,7 @@
-import { signedUrls } from '../src/aws/signed-urls.js';
-import { stateMachineRunner } from '../src/aws/step-functions.js';
-import { createRouter } from '../src/serving/router.js';
-import { trainingRoutes } from '../src/serving/routes/training-sets.js';
+import { signedUrls } from '../src/adapters/aws/signed-urls.js';
+import { stateMachineRunner } from '../src/adapters/aws/step-functions.js';
+import { createRouter } from '../src/apps/http/router.js';
+import { trainingRoutes } from '../src/apps/http/routes/training-sets.js';
 import { setting } from './environment.js';
 import { httpHandler } from './handlers/http.js';
 import { store } from './store.js';

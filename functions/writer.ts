@@ -1,5 +1,5 @@
-import { KinesisProducer, kinesisClient } from '../src/aws/kinesis-producer.js';
-import { signedUrls } from '../src/aws/signed-urls.js';
+import { KinesisProducer, kinesisClient } from '../src/adapters/aws/kinesis-producer.js';
+import { signedUrls } from '../src/adapters/aws/signed-urls.js';
 import { setting } from './environment.js';
 import { writerHandler } from './handlers/writer.js';
 import { store } from './store.js';

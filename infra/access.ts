@@ -1,6 +1,6 @@
 /** What a role may touch, by key prefix, and the IAM statements that say so. */
 import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
-import { HISTORY_PREFIX, sourcePrefix } from '../src/history/keys.js';
+import { HISTORY_PREFIX, sourcePrefix } from '../src/storage/history/keys.js';
 import type { Storage } from './storage.js';
 
 /** Each list holds key prefixes. The empty prefix is every key. */

@@ -4,11 +4,11 @@ import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import type { MetricName } from '../src/stores/metrics.js';
+import type { MetricName } from '../src/storage/metrics.js';
 import { iteratorAges, offsetLags, storeMetric } from './metrics.js';
 
 export interface AlarmSettings {
-  readonly sweeper: IFunction;
+  readonly maintenance: IFunction;
   readonly auditor: IFunction;
   readonly auditEvery: Duration;
   readonly freshnessLimit: Duration;
@@ -18,11 +18,11 @@ export interface AlarmSettings {
 
 const ITERATOR_AGE_LIMIT = Duration.minutes(1);
 /** A job that fails is tried again five minutes later. A period that short would clear the alarm between tries. */
-const SWEEP_PERIOD = Duration.minutes(15);
+const MAINTENANCE_PERIOD = Duration.minutes(15);
 
 /** A quiet store raises none of them. */
 export function addAlarms(stack: Stack, settings: AlarmSettings): Alarm[] {
-  const { sweeper, auditor, auditEvery, freshnessLimit, offsetLagLimit, topic } = settings;
+  const { maintenance, auditor, auditEvery, freshnessLimit, offsetLagLimit, topic } = settings;
   const scope = new Construct(stack, 'Alarms');
   const above = (id: string, metric: Metric, threshold: number, alarmDescription: string, isSustained = false) =>
     new Alarm(scope, id, {
@@ -60,7 +60,7 @@ export function addAlarms(stack: Stack, settings: AlarmSettings): Alarm[] {
     ),
     above(
       'SweepFailures',
-      sweeper.metricErrors({ period: SWEEP_PERIOD }),
+      maintenance.metricErrors({ period: MAINTENANCE_PERIOD }),
       0,
       "A scheduled job, a dropped file or unfinished work failed. The Sweeper function's log has the cause.",
     ),

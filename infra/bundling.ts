@@ -9,7 +9,7 @@ import { AssetHashType, DockerImage } from 'aws-cdk-lib';
 import { Code } from 'aws-cdk-lib/aws-lambda';
 import { buildSync } from 'esbuild';
 import { HeadwaterError, messageOf } from '../src/kernel/errors.js';
-import { digest } from '../src/registry/digest.js';
+import { digest } from '../src/storage/support/digest.js';
 
 const DUCKDB = '@duckdb/node-bindings';
 const HERE = fileURLToPath(import.meta.url);

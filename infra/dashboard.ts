@@ -7,7 +7,7 @@ import {
   type IMetric,
   type Metric,
 } from 'aws-cdk-lib/aws-cloudwatch';
-import type { MetricName } from '../src/stores/metrics.js';
+import type { MetricName } from '../src/storage/metrics.js';
 import { iteratorAges, offsetLags, storeMetric } from './metrics.js';
 
 export function addDashboard(stack: Stack, alarms: Alarm[], auditEvery: Duration): void {

@@ -7,13 +7,13 @@ import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
-import { OUTPUTS, OUTPUTS_FORMAT } from '../src/aws/deployment.js';
-import { findSource } from '../src/catalog/catalog.js';
+import { OUTPUTS, OUTPUTS_FORMAT } from '../src/adapters/aws/deployment.js';
+import { findSource } from '../src/definitions/catalog/catalog.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { getOwn } from '../src/kernel/values.js';
-import { bundleFeatureFileSync } from '../src/registry/bundle.js';
-import { loadDefinitions } from '../src/registry/definitions.js';
-import type { MetricName } from '../src/stores/metrics.js';
+import type { MetricName } from '../src/storage/metrics.js';
+import { bundleFeatureFileSync } from '../src/storage/registry/bundle.js';
+import { loadDefinitions } from '../src/storage/registry/definitions.js';
 import { Api } from './api.js';
 import { FunctionFactory, type FunctionSettings } from './function-factory.js';
 import { addGlue, type GlueOptions } from './glue.js';
@@ -80,7 +80,7 @@ export class FeatureStore extends Construct {
 
     const storage = new Storage(this.storageStack, props.removalPolicy ?? RemovalPolicy.RETAIN);
     const functions = new FunctionFactory(stack, storage, props);
-    const { applied, sweeper } = addLifecycle(stack, functions, definitions);
+    const { applied, maintenance } = addLifecycle(stack, functions, definitions);
     const context = { stack, catalog, storage, functions, applied, api: new Api(stack, props.stage) };
     this.#context = context;
     this.table = storage.table;
@@ -97,7 +97,7 @@ export class FeatureStore extends Construct {
     addWriter(context, this.#streams);
     this.#trainingJob = addTraining(context);
     const readers = [lookup, ...addModels(context, props.predict ?? false)];
-    addMonitoring(context, { readers, sweeper }, props.monitoring);
+    addMonitoring(context, { readers, maintenance }, props.monitoring);
 
     const outputs = {
       [OUTPUTS.format]: String(OUTPUTS_FORMAT),

@@ -12,7 +12,7 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
-import { ENVIRONMENT } from '../src/aws/deployment.js';
+import { ENVIRONMENT } from '../src/adapters/aws/deployment.js';
 import { type Access, accessStatements } from './access.js';
 import { acknowledge } from './acknowledge.js';
 import { duckDbLayerCode, functionCode } from './bundling.js';

@@ -1,11 +1,11 @@
 /** Registers history and materialized views in the Glue Data Catalog, for Athena and Spark. */
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
-import { SYSTEM_COLUMNS } from '../src/history/commit-file.js';
-import { sourcePrefix } from '../src/history/keys.js';
+import { DATE_PARTITION, FEATURE_TIME, materializedPrefix } from '../src/extensions/materialize/keys.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { layoutOf } from '../src/kernel/layout.js';
 import { type Column, elementOf, isList } from '../src/kernel/values.js';
-import { DATE_PARTITION, FEATURE_TIME, materializedPrefix } from '../src/materialize/keys.js';
+import { SYSTEM_COLUMNS } from '../src/storage/history/commit-file.js';
+import { sourcePrefix } from '../src/storage/history/keys.js';
 import type { StoreContext } from './parts.js';
 
 export interface GlueOptions {

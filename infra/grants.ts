@@ -1,10 +1,10 @@
 /** What a store's callers may do. */
 import type { Stack } from 'aws-cdk-lib';
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
-import { findSource } from '../src/catalog/catalog.js';
-import { resolveSet } from '../src/catalog/set.js';
+import { findSource } from '../src/definitions/catalog/catalog.js';
+import { resolveSet } from '../src/definitions/catalog/set.js';
 import { HeadwaterError } from '../src/kernel/errors.js';
-import { dropPrefix } from '../src/lifecycle/tables/drops.js';
+import { dropPrefix } from '../src/operations/tables/drops.js';
 import { accessStatements, lookupAccess } from './access.js';
 import { grantPut, type SourceStream } from './kinesis.js';
 import type { StoreContext } from './parts.js';

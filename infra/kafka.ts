@@ -9,9 +9,9 @@ import {
   StartingPosition,
 } from 'aws-cdk-lib/aws-lambda';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { ENVIRONMENT, OUTPUTS } from '../src/aws/deployment.js';
+import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
 import { show } from '../src/kernel/errors.js';
-import { digest } from '../src/registry/digest.js';
+import { digest } from '../src/storage/support/digest.js';
 import { ingestAccess } from './access.js';
 import {
   checkKafka,

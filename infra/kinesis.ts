@@ -4,9 +4,9 @@ import { Grant, type IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { CfnStreamConsumer, type IStream, Stream } from 'aws-cdk-lib/aws-kinesis';
 import { type IEventSourceDlq, type IFunction, StartingPosition } from 'aws-cdk-lib/aws-lambda';
 import { StringParameter } from 'aws-cdk-lib/aws-ssm';
-import { ENVIRONMENT, OUTPUTS } from '../src/aws/deployment.js';
+import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
-import { digest } from '../src/registry/digest.js';
+import { digest } from '../src/storage/support/digest.js';
 import { ingestAccess } from './access.js';
 import type { SourceBinding, StoreContext } from './parts.js';
 

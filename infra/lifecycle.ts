@@ -1,12 +1,12 @@
-/** Applies the feature file at each deploy, and sweeps up unfinished work every minute. */
+/** Applies the feature file at each deploy, and finishes leftover work every minute. */
 import { CustomResource, Duration, Size, type Stack } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
-import { BUNDLE_FILE, ENVIRONMENT } from '../src/aws/deployment.js';
+import { BUNDLE_FILE, ENVIRONMENT } from '../src/adapters/aws/deployment.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
-import { SLICE_BYTES } from '../src/lifecycle/backfill/fan-out.js';
-import type { Definitions } from '../src/registry/definitions.js';
+import { SLICE_BYTES } from '../src/operations/backfill/fan-out.js';
+import type { Definitions } from '../src/storage/registry/definitions.js';
 import { MAINTENANCE_ACCESS } from './access.js';
 import type { FunctionFactory } from './function-factory.js';
 import { addSlicedJob } from './sliced-job.js';
@@ -30,7 +30,7 @@ export const MAINTENANCE_FUNCTION = {
   memorySize: 3008,
   ephemeralStorageSize: Size.gibibytes(10),
   timeout: Duration.minutes(15),
-  // A late retry of an apply could undo a newer deploy, and the next sweep is a minute away.
+  // A late retry of an apply could undo a newer deploy, and the next maintenance run is a minute away.
   retryAttempts: 0,
 };
 
@@ -38,7 +38,7 @@ export function addLifecycle(
   stack: Stack,
   functions: FunctionFactory,
   definitions: Definitions,
-): { applied: CustomResource; sweeper: IFunction } {
+): { applied: CustomResource; maintenance: IFunction } {
   const sliceBytes = { [ENVIRONMENT.backfillSliceBytes]: String(sliceBytesOf(stack)) };
   const worker = functions.create('Backfill', {
     ...MAINTENANCE_FUNCTION,
@@ -66,17 +66,17 @@ export function addLifecycle(
   });
   applied.node.addDependency(apply);
 
-  const sweeper = functions.create('Sweeper', {
+  const maintenance = functions.create('Sweeper', {
     ...MAINTENANCE_FUNCTION,
     environment,
-    entry: 'sweeper',
+    entry: 'maintenance',
     description: 'Finishes unfinished work, imports dropped files, and runs scheduled jobs',
     maxEventAge: Duration.minutes(1),
   });
-  for (const starter of [apply, sweeper]) grantRunning(backfills, starter);
-  const targets = [new LambdaFunction(sweeper)];
+  for (const starter of [apply, maintenance]) grantRunning(backfills, starter);
+  const targets = [new LambdaFunction(maintenance)];
   new Rule(stack, 'SweepSchedule', { schedule: Schedule.rate(Duration.minutes(1)), targets }).node.addDependency(
     applied,
   );
-  return { applied, sweeper };
+  return { applied, maintenance };
 }

@@ -1,8 +1,8 @@
 import { Duration, type Stack } from 'aws-cdk-lib';
 import { Metric, type MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import { EventSourceMapping, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
-import { METRIC_DIMENSION, METRIC_NAMESPACE } from '../src/aws/log-stream.js';
-import { METRICS, type MetricName } from '../src/stores/metrics.js';
+import { METRIC_DIMENSION, METRIC_NAMESPACE } from '../src/adapters/aws/log-stream.js';
+import { METRICS, type MetricName } from '../src/storage/metrics.js';
 
 const STATISTICS = { duration: 'p99', counter: 'Sum', gauge: 'Maximum' } as const;
 

@@ -6,14 +6,14 @@ import type { IFunction, Function as StoreFunction } from 'aws-cdk-lib/aws-lambd
 import { FilterPattern, SubscriptionFilter } from 'aws-cdk-lib/aws-logs';
 import { LambdaDestination } from 'aws-cdk-lib/aws-logs-destinations';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
-import { LAST_ERASURE_KEY, LOOKUPS_PREFIX } from '../src/audit/lookup-log.js';
-import { MONITORING_PREFIX } from '../src/audit/report.js';
-import { ENVIRONMENT } from '../src/aws/deployment.js';
-import { LOOKUP_MARK } from '../src/aws/log-stream.js';
-import { HISTORY_PREFIX } from '../src/history/keys.js';
-import { APPLIED_PREFIX } from '../src/ingest/log/applied.js';
+import { ENVIRONMENT } from '../src/adapters/aws/deployment.js';
+import { LOOKUP_MARK } from '../src/adapters/aws/log-stream.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
-import { TRAINING_PREFIX } from '../src/offline/training/manifest.js';
+import { LAST_ERASURE_KEY, LOOKUPS_PREFIX } from '../src/operations/audit/lookup-log.js';
+import { MONITORING_PREFIX } from '../src/operations/audit/report.js';
+import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/applied.js';
+import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
+import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, REGISTRY } from './access.js';
 import { addAlarms } from './alarms.js';
 import { addDashboard } from './dashboard.js';
@@ -49,7 +49,7 @@ function check(isValid: boolean, option: string, value: unknown, range: string):
 /** `readers` are the functions that look features up. */
 export function addMonitoring(
   context: StoreContext,
-  { readers, sweeper }: { readers: readonly StoreFunction[]; sweeper: IFunction },
+  { readers, maintenance }: { readers: readonly StoreFunction[]; maintenance: IFunction },
   options: MonitoringOptions = {},
 ): void {
   const { stack, functions, applied } = context;
@@ -90,6 +90,6 @@ export function addMonitoring(
   const schedule = { schedule: Schedule.rate(auditEvery), targets: [new LambdaFunction(auditor)] };
   new Rule(stack, 'AuditSchedule', schedule).node.addDependency(applied);
 
-  const alarms = addAlarms(stack, { sweeper, auditor, auditEvery, freshnessLimit, offsetLagLimit, topic });
+  const alarms = addAlarms(stack, { maintenance, auditor, auditEvery, freshnessLimit, offsetLagLimit, topic });
   addDashboard(stack, alarms, auditEvery);
 }

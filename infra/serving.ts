@@ -1,7 +1,7 @@
 /** The Lambdas behind the API. Writes have their own, so that lookups load nothing but the DynamoDB client. */
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
-import { ENVIRONMENT } from '../src/aws/deployment.js';
-import { UPLOADS_PREFIX } from '../src/ingest/uploads.js';
+import { ENVIRONMENT } from '../src/adapters/aws/deployment.js';
+import { UPLOADS_PREFIX } from '../src/pipeline/ingest/uploads.js';
 import { ingestAccess, lookupAccess } from './access.js';
 import type { Route } from './api.js';
 import { grantPut, type SourceStream } from './kinesis.js';

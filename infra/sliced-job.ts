@@ -1,4 +1,4 @@
-/** The state machine that drives a `SlicedJob` (src/offline/jobs/sliced-job.ts). An execution's input is `{ id }`. */
+/** The state machine that drives a `SlicedJob` (src/pipeline/sliced-job.ts). An execution's input is `{ id }`. */
 import { Duration } from 'aws-cdk-lib';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import {
@@ -11,7 +11,7 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import { Construct } from 'constructs';
-import { type JobStep, PERMANENT_FAILURE } from '../src/offline/jobs/sliced-job.js';
+import { type JobStep, PERMANENT_FAILURE } from '../src/pipeline/sliced-job.js';
 import { acknowledge } from './acknowledge.js';
 
 /** An inline Map runs no more than this at once. */

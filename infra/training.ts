@@ -3,10 +3,10 @@
 import { CfnOutput, Duration, Size } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
-import { ENVIRONMENT, OUTPUTS } from '../src/aws/deployment.js';
-import { HISTORY_PREFIX } from '../src/history/keys.js';
-import { APPLIED_PREFIX } from '../src/ingest/log/applied.js';
-import { TRAINING_PREFIX } from '../src/offline/training/manifest.js';
+import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
+import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/applied.js';
+import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
+import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, accessStatements, REGISTRY } from './access.js';
 import type { Route } from './api.js';
 import { grantFind } from './grants.js';

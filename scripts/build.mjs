@@ -19,7 +19,7 @@ const INLINED = ['hyparquet', 'hyparquet-writer', 'p-map'];
 const { dependencies, peerDependencies } = JSON.parse(readFileSync(path.join(root, 'package.json'), 'utf8'));
 buildSync({
   absWorkingDir: root,
-  entryPoints: ['dist/src/cli/main.js'],
+  entryPoints: ['dist/src/apps/cli/main.js'],
   outfile: 'dist/cli.cjs',
   bundle: true,
   format: 'cjs',

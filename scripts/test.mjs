@@ -7,6 +7,7 @@ run(
   'node_modules/vitest/vitest.mjs',
   'run',
   '--project=unit',
+  '--project=faults',
   '--project=emulator',
   ...process.argv.slice(2),
 );

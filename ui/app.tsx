@@ -1,6 +1,6 @@
 import { render } from 'preact';
 import { useLayoutEffect } from 'preact/hooks';
-import type { CatalogDescription } from '../src/catalog/describe.js';
+import type { CatalogDescription } from '../src/definitions/catalog/describe.js';
 import { Empty, Loaded } from './components/states.js';
 import { CataloguePage } from './pages/catalogue.js';
 import { EntityPage } from './pages/entity.js';

@@ -2,10 +2,10 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import type { ShopEvent } from '../../examples/churn/traffic.js';
 import { aggregatorHandler } from '../../functions/handlers/aggregator.js';
-import { seeded } from '../../src/cost/random.js';
 import { DAY_MS } from '../../src/kernel/time.js';
-import { applyDefinitions } from '../../src/lifecycle/changes/apply.js';
-import { answerOf, lookup } from '../../src/serving/lookup.js';
+import { applyDefinitions } from '../../src/operations/apply/apply.js';
+import { seeded } from '../../src/operations/cost/random.js';
+import { answerOf, lookup } from '../../src/pipeline/lookup/lookup.js';
 import { type Delivery, deliveries, example, memoryStore, SOURCE, shopEvents } from '../data/churn.js';
 import { type Case, figure, millisecondsOf, repeat } from '../harness/case.js';
 import { profiled } from '../harness/profile.js';

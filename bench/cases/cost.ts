@@ -1,12 +1,12 @@
 /** What DynamoDB and S3 would bill, counted from real requests in steady state. No time is measured. */
 import { ok, strictEqual } from 'node:assert';
-import type { Usage } from '../../src/cost/meter.js';
-import { seeded } from '../../src/cost/random.js';
-import { messageMaker } from '../../src/cost/records.js';
-import { type KeySample, sampleKey, sampleSizes } from '../../src/cost/sample.js';
 import { decodeHead, encodeHead } from '../../src/kernel/online/codec.js';
 import { shapeOf } from '../../src/kernel/online/shape.js';
 import type { Catalog, ViewPlan } from '../../src/kernel/plan.js';
+import type { Usage } from '../../src/operations/cost/meter.js';
+import { seeded } from '../../src/operations/cost/random.js';
+import { messageMaker } from '../../src/operations/cost/records.js';
+import { type KeySample, sampleKey, sampleSizes } from '../../src/operations/cost/sample.js';
 import { example, SOURCE, shopEvent } from '../data/churn.js';
 import { type Case, type Finding, figure, single } from '../harness/case.js';
 import { profiled } from '../harness/profile.js';

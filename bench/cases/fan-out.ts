@@ -1,9 +1,9 @@
 /** The steps of a training-set job, each in a process of its own as on Lambda, from which to work out its ceiling. */
 import { cpSync, lstatSync, readdirSync } from 'node:fs';
 import path from 'node:path';
-import { openEmbedded } from '../../src/embedded/open.js';
-import { resultKey, submitJob } from '../../src/offline/jobs/training-job.js';
-import { newId, workKey } from '../../src/offline/training/manifest.js';
+import { openEmbedded } from '../../src/adapters/embedded/open.js';
+import { newId, workKey } from '../../src/pipeline/training/dataset/manifest.js';
+import { resultKey, submitJob } from '../../src/pipeline/training/jobs/training-job.js';
 import { type Case, type Finding, figure, repeat, single } from '../harness/case.js';
 import { command, samplesOf } from '../harness/commands.js';
 import { nodePeer } from '../harness/peers.js';

@@ -1,8 +1,8 @@
 /** From sending an event to the first lookup that shows it. */
 import { strictEqual } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { seeded } from '../../src/cost/random.js';
-import type { Answer } from '../../src/serving/lookup.js';
+import { seeded } from '../../src/operations/cost/random.js';
+import type { Answer } from '../../src/pipeline/lookup/lookup.js';
 import { exampleFile, SOURCE, shopEvent } from '../data/churn.js';
 import { writeFeatures } from '../harness/cache.js';
 import { type Case, type Outcome, percentile, type Run, repeat } from '../harness/case.js';

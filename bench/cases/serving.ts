@@ -2,9 +2,9 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import { availableParallelism } from 'node:os';
 import path from 'node:path';
-import { seeded } from '../../src/cost/random.js';
 import { DAY_MS } from '../../src/kernel/time.js';
-import type { Answer } from '../../src/serving/lookup.js';
+import { seeded } from '../../src/operations/cost/random.js';
+import type { Answer } from '../../src/pipeline/lookup/lookup.js';
 import { PURCHASES_SOURCE, purchases, userOf } from '../data/rows.js';
 import { writeFeatures, writeRows } from '../harness/cache.js';
 import { type Case, type Finding, type Run, repeat } from '../harness/case.js';

@@ -1,8 +1,8 @@
 /** The churn example's one-hour sliding view, from a file of events to stored features. */
 import { rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { openEmbedded } from '../../src/embedded/open.js';
-import { answerOf, lookup } from '../../src/serving/lookup.js';
+import { openEmbedded } from '../../src/adapters/embedded/open.js';
+import { answerOf, lookup } from '../../src/pipeline/lookup/lookup.js';
 import { exampleFile, SOURCE } from '../data/churn.js';
 import { below, cents, skewed, spread, uniform, userOf } from '../data/rows.js';
 import { writeFeatures, writeRows } from '../harness/cache.js';

@@ -40,9 +40,13 @@ export async function cachedRows(name: string, select: string): Promise<string> 
 /** All the code that an import can run. Tuning anything else leaves imported stores in the cache. */
 function importingCode(): string[] {
   const { outputFiles } = buildSync({
-    entryPoints: ['ingest/import/import', 'embedded/open', 'lifecycle/changes/apply', 'registry/bundle', 'index'].map(
-      (name) => path.join(root, 'dist/src', `${name}.js`),
-    ),
+    entryPoints: [
+      'pipeline/ingest/import/import',
+      'adapters/embedded/open',
+      'operations/apply/apply',
+      'storage/registry/bundle',
+      'index',
+    ].map((name) => path.join(root, 'dist/src', `${name}.js`)),
     outdir: CACHE,
     bundle: true,
     write: false,

@@ -1,6 +1,6 @@
 /** Results as text, and as the table of docs/performance.md. */
 import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
-import { inColumns } from '../../src/cli/columns.js';
+import { inColumns } from '../../src/apps/cli/columns.js';
 import { type Finding, figure, median, type Outcome, type Samples } from './case.js';
 
 export interface CaseResult extends Outcome {

@@ -1,7 +1,7 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
-import { kinesisBatches } from '../../src/aws/kinesis-events.js';
-import { ingestStream } from '../../src/ingest/stream.js';
-import type { Store } from '../../src/stores/store.js';
+import { kinesisBatches } from '../../src/adapters/aws/kinesis-events.js';
+import { ingestStream } from '../../src/pipeline/ingest/stream.js';
+import type { Store } from '../../src/storage/store.js';
 
 /**
  * A batch is one commit, so it has no partial failure to report. Bad records are set aside; if a store fails, the

@@ -1,11 +1,12 @@
 /** The custom resource that applies a deploy's feature file. It always answers, so that it never hangs a deploy. */
 import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
-import { backOff, MAX_ATTEMPTS } from '../../src/aws/calls.js';
+import { backOff, MAX_ATTEMPTS } from '../../src/adapters/aws/calls.js';
 import { HeadwaterError, messageOf } from '../../src/kernel/errors.js';
-import { registerRelease } from '../../src/lifecycle/changes/apply.js';
-import { type Delegate, finishChanges } from '../../src/lifecycle/changes/finish.js';
-import { type Bundle, loadDefinitions } from '../../src/registry/definitions.js';
-import type { Store } from '../../src/stores/store.js';
+import { registerRelease } from '../../src/operations/apply/apply.js';
+import { finishChanges } from '../../src/operations/finish-changes.js';
+import type { Delegate } from '../../src/operations/releases/next-release.js';
+import { type Bundle, loadDefinitions } from '../../src/storage/registry/definitions.js';
+import type { Store } from '../../src/storage/store.js';
 
 /** How long a deploy waits for a backfill. A longer one goes on behind it, while the old version serves. */
 const PATIENCE_MS = 4 * 60_000;
@@ -26,8 +27,8 @@ async function answer({ clock }: Store, event: CloudFormationCustomResourceEvent
   throw new Error('CloudFormation did not take the answer.');
 }
 
-/** The sweeper finishes a fill that a store interrupted. Any other failure would only happen again. */
-function leaveToSweeper(error: unknown): void {
+/** Maintenance finishes a fill that a store interrupted. Any other failure would only happen again. */
+function leaveToMaintenance(error: unknown): void {
   if (!(error instanceof HeadwaterError && error.code === 'unavailable')) throw error;
   console.warn(error);
 }
@@ -48,7 +49,7 @@ export function applyHandler(
         await registerRelease(store, loadDefinitions(await readBundle()), {
           force: event.ResourceProperties?.Force === 'true',
         });
-        filling = finishChanges(store, undefined, delegate).catch(leaveToSweeper);
+        filling = finishChanges(store, undefined, delegate).catch(leaveToMaintenance);
         const impatience = new Promise((resolve) => {
           timer = setTimeout(resolve, patienceMs);
         });

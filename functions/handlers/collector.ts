@@ -1,9 +1,9 @@
 import { gunzipSync } from 'node:zlib';
 import type { CloudWatchLogsDecodedData, CloudWatchLogsEvent } from 'aws-lambda';
-import { writeLookups } from '../../src/audit/lookup-log.js';
-import { lookupsIn } from '../../src/aws/log-stream.js';
-import { digest } from '../../src/registry/digest.js';
-import type { ObjectStore } from '../../src/stores/ports.js';
+import { lookupsIn } from '../../src/adapters/aws/log-stream.js';
+import { writeLookups } from '../../src/operations/audit/lookup-log.js';
+import type { ObjectStore } from '../../src/storage/ports.js';
+import { digest } from '../../src/storage/support/digest.js';
 
 /** Moves sampled lookups from the lookup function's log stream to the lookup log. A second delivery changes nothing. */
 export function collectorHandler(objects: ObjectStore) {

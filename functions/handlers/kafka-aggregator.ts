@@ -1,7 +1,7 @@
-import { ingestStream } from '../../src/ingest/stream.js';
-import { type KafkaEvent, kafkaBatches } from '../../src/kafka/lambda-events.js';
-import { streamBatches } from '../../src/kafka/lives.js';
-import type { Store } from '../../src/stores/store.js';
+import { type KafkaEvent, kafkaBatches } from '../../src/adapters/kafka/lambda-events.js';
+import { streamBatches } from '../../src/adapters/kafka/topic-generations.js';
+import { ingestStream } from '../../src/pipeline/ingest/stream.js';
+import type { Store } from '../../src/storage/store.js';
 
 /**
  * Each partition's records are one commit. Bad records are set aside; if a store fails, the handler throws, Lambda

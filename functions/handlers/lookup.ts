@@ -1,13 +1,13 @@
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
+import { textOf } from '../../src/apps/http/body.js';
+import { createRouter, explainError } from '../../src/apps/http/router.js';
+import { catalogRoutes } from '../../src/apps/http/routes/catalog.js';
+import { feastRoutes } from '../../src/apps/http/routes/feast.js';
+import { answerRows, featureRoutes } from '../../src/apps/http/routes/features.js';
 import { parseJson } from '../../src/kernel/json.js';
-import { observed, type Sampling } from '../../src/monitoring/observe.js';
-import { textOf } from '../../src/serving/body.js';
-import { lookup } from '../../src/serving/lookup.js';
-import { createRouter, explainError } from '../../src/serving/router.js';
-import { catalogRoutes } from '../../src/serving/routes/catalog.js';
-import { feastRoutes } from '../../src/serving/routes/feast.js';
-import { answerRows, featureRoutes } from '../../src/serving/routes/features.js';
-import type { ReadableStore } from '../../src/stores/store.js';
+import { lookup } from '../../src/pipeline/lookup/lookup.js';
+import { observed, type Sampling } from '../../src/pipeline/lookup/observe.js';
+import type { ReadableStore } from '../../src/storage/store.js';
 import { bodyOf, httpHandler, refusal, resultOf } from './http.js';
 
 /** The set of the usual request: a POST, to a name that needs no decoding. */

@@ -1,9 +1,9 @@
-import type { KinesisProducer } from '../../src/aws/kinesis-producer.js';
-import { deployedSend } from '../../src/aws/send.js';
-import { createRouter } from '../../src/serving/router.js';
-import { writeRoutes } from '../../src/serving/routes/writes.js';
-import type { SignedUrls } from '../../src/stores/ports.js';
-import type { Store } from '../../src/stores/store.js';
+import type { KinesisProducer } from '../../src/adapters/aws/kinesis-producer.js';
+import { deployedSend } from '../../src/adapters/aws/send.js';
+import { createRouter } from '../../src/apps/http/router.js';
+import { writeRoutes } from '../../src/apps/http/routes/writes.js';
+import type { SignedUrls } from '../../src/storage/ports.js';
+import type { Store } from '../../src/storage/store.js';
 import { httpHandler } from './http.js';
 
 export function writerHandler(

@@ -12,8 +12,8 @@ export const SYSTEM = {
   knownTime: '_hw_known_time',
   /** Integer, unique in the source: breaks ties after event time and known time. */
   seq: '_hw_seq',
-  /** A `Verdict`. Only `counted` records reach features. */
-  verdict: '_hw_verdict',
+  /** A `RecordStatus`. Only `counted` records reach features. */
+  status: '_hw_verdict',
   /** Text: the record's place in its stream, or null. */
   position: '_hw_position',
   /** Integer: the number of the commit, in the log that the file's folder names. */
@@ -49,13 +49,13 @@ export const beforeColumn = (name: string): string => `_hw_before_${name}`;
 export const changeComputedColumn = (name: string): string => `_hw_computed_${name}`;
 
 /** `stale` is a change older than its row's current version. */
-export type Verdict = 'counted' | 'late' | 'duplicate' | 'stale';
+export type RecordStatus = 'counted' | 'late' | 'duplicate' | 'stale';
 
 export interface HistoryRecord {
   eventTime: number;
   knownTime: number;
   seq: number;
-  verdict: Verdict;
+  status: RecordStatus;
   position: string | null;
   /** One for each column of the layout. */
   values: Value[];

@@ -1,8 +1,8 @@
 /** The commands that no other file runs with `--stack`. Their folder's feature file is empty, and must not be read. */
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { readLookups } from '../../src/audit/lookup-log.js';
-import { openStack } from '../../src/aws/stack.js';
+import { openStack } from '../../src/adapters/aws/stack.js';
+import { readLookups } from '../../src/operations/audit/lookup-log.js';
 import { cliProject } from '../support/cli.js';
 import { eventually, freshKey, STACK } from '../support/emulator/deployment.js';
 import { receivedBy } from '../support/emulator/streams.js';

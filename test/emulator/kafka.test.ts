@@ -1,8 +1,8 @@
 /** The deployed MSK handler. The emulator never polls Kafka, so the function is invoked with AWS's event. */
 import { randomInt } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/aws/stack.js';
-import { createClient } from '../../src/client/index.js';
+import { openStack } from '../../src/adapters/aws/stack.js';
+import { createClient } from '../../src/apps/client/index.js';
 import { failedBatch, kafkaEvent, pg } from '../support/changes.js';
 import { headwater } from '../support/emulator/cli.js';
 import { invoke, STACK } from '../support/emulator/deployment.js';

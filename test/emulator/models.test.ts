@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/aws/stack.js';
-import { HttpApi } from '../../src/client/http.js';
-import { apiSigner } from '../../src/client/signing.js';
+import { openStack } from '../../src/adapters/aws/stack.js';
+import { HttpApi } from '../../src/apps/client/http.js';
+import { apiSigner } from '../../src/apps/client/signing.js';
 import { headwater } from '../support/emulator/cli.js';
 import { eventually, freshKey, STACK } from '../support/emulator/deployment.js';
 import { linearModel } from '../support/onnx.js';

@@ -2,11 +2,11 @@
 
 import { expect, test } from 'vitest';
 import { events } from '../../examples/churn/features.js';
-import { readLookups } from '../../src/audit/lookup-log.js';
-import { lastAudit } from '../../src/audit/report.js';
-import { openStack } from '../../src/aws/stack.js';
-import { createClient } from '../../src/client/index.js';
-import { generationPrefix, itemKey } from '../../src/state/keys.js';
+import { openStack } from '../../src/adapters/aws/stack.js';
+import { createClient } from '../../src/apps/client/index.js';
+import { readLookups } from '../../src/operations/audit/lookup-log.js';
+import { lastAudit } from '../../src/operations/audit/report.js';
+import { generationPrefix, itemKey } from '../../src/storage/online/keys.js';
 import { cliProject } from '../support/cli.js';
 import { headwater, trainingRows } from '../support/emulator/cli.js';
 import { eventually, freshKey, invoke, STACK, stackResources } from '../support/emulator/deployment.js';

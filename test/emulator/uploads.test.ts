@@ -1,8 +1,8 @@
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/aws/stack.js';
-import { HttpApi } from '../../src/client/http.js';
-import { apiSigner } from '../../src/client/signing.js';
+import { openStack } from '../../src/adapters/aws/stack.js';
+import { HttpApi } from '../../src/apps/client/http.js';
+import { apiSigner } from '../../src/apps/client/signing.js';
 import { eventually, STACK } from '../support/emulator/deployment.js';
 
 const stack = await openStack(STACK);

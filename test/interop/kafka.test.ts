@@ -5,7 +5,7 @@ import path from 'node:path';
 import zlib from 'node:zlib';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { root } from '../../scripts/venv.mjs';
-import { followTopic } from '../../src/kafka/follow.js';
+import { followTopic } from '../../src/adapters/kafka/follow.js';
 import { ACCOUNT, type Broker, startBroker } from '../support/kafka/broker.js';
 import { startDev } from '../support/kafka/dev.js';
 import { iso, project, tempFolder } from '../support/project.js';

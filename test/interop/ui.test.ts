@@ -1,7 +1,7 @@
 /** The web UI in real Chromium, against `headwater dev`. */
 import path from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
-import { openEmbedded } from '../../src/embedded/open.js';
+import { openEmbedded } from '../../src/adapters/embedded/open.js';
 import { launchBrowser } from '../support/browser.js';
 import { cliProject } from '../support/cli.js';
 import { iso, jsonl } from '../support/project.js';

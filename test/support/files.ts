@@ -2,11 +2,11 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
-import { readFiles } from '../../src/files/read.js';
-import { ROW } from '../../src/files/types.js';
+import { readFiles } from '../../src/formats/files/read.js';
+import { ROW } from '../../src/formats/files/types.js';
 import { toJson } from '../../src/kernel/values.js';
-import { identifier, text } from '../../src/sql/text.js';
-import { Workspace } from '../../src/sql/workspace.js';
+import { identifier, text } from '../../src/storage/duckdb/text.js';
+import { Workspace } from '../../src/storage/duckdb/workspace.js';
 
 /** Required columns from `{ name: type }`, or `{ name: { type, ...more } }`. */
 export const wanted = (schema) =>

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import { parquetReadObjects } from 'hyparquet';
 import { expect } from 'vitest';
-import type { Store } from '../../src/stores/store.js';
+import type { Store } from '../../src/storage/store.js';
 import { iso } from './project.js';
 
 export const HOUR = 3_600_000;

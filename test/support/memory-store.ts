@@ -1,8 +1,8 @@
 import { tmpdir } from 'node:os';
-import { Registry } from '../../src/registry/registry.js';
-import { MemoryObjectStore, MemoryOnlineStore } from '../../src/stores/memory.js';
-import type { Clock } from '../../src/stores/ports.js';
-import type { PageSizes, Store } from '../../src/stores/store.js';
+import { MemoryObjectStore, MemoryOnlineStore } from '../../src/storage/memory.js';
+import type { Clock } from '../../src/storage/ports.js';
+import { Registry } from '../../src/storage/registry/registry.js';
+import type { PageSizes, Store } from '../../src/storage/store.js';
 import { seeded } from './random.js';
 
 export { MemoryObjectStore, MemoryOnlineStore };

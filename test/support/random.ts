@@ -1,1 +1,1 @@
-export { type Random, seeded } from '../../src/cost/random.js';
+export { type Random, seeded } from '../../src/operations/cost/random.js';

@@ -1,13 +1,13 @@
 /** A small store with history, for tests of models and lineage. */
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
-import { logModel } from '../../src/models/log.js';
-import { ModelServer } from '../../src/models/predict.js';
-import { scoreFiles } from '../../src/models/score.js';
-import { buildTrainingSet } from '../../src/offline/training-set.js';
-import { createRouter } from '../../src/serving/router.js';
-import { lineageRoutes } from '../../src/serving/routes/lineage.js';
-import { modelRoutes, predictRoutes } from '../../src/serving/routes/models.js';
+import { createRouter } from '../../src/apps/http/router.js';
+import { lineageRoutes } from '../../src/apps/http/routes/lineage.js';
+import { modelRoutes, predictRoutes } from '../../src/apps/http/routes/models.js';
+import { logModel } from '../../src/extensions/models/log.js';
+import { ModelServer } from '../../src/extensions/models/predict.js';
+import { scoreFiles } from '../../src/extensions/models/score.js';
+import { buildTrainingSet } from '../../src/pipeline/training/training-set.js';
 import { iso, project } from './project.js';
 
 export const SHOP = `

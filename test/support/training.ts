@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { writeFile } from '../../src/files/write.js';
-import { buildTrainingSet, reproduceTrainingSet } from '../../src/offline/training-set.js';
-import { filePath } from '../../src/sql/text.js';
-import { withWorkspace } from '../../src/sql/workspace.js';
+import { writeFile } from '../../src/formats/files/write.js';
+import { buildTrainingSet, reproduceTrainingSet } from '../../src/pipeline/training/training-set.js';
+import { filePath } from '../../src/storage/duckdb/text.js';
+import { withWorkspace } from '../../src/storage/duckdb/workspace.js';
 import { iso, project } from './project.js';
 import { seeded } from './random.js';
 

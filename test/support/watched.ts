@@ -1,10 +1,10 @@
 /** A project whose lookups are logged, with the means to catch its pipeline part-way. */
 import { expect, vi } from 'vitest';
-import { audit } from '../../src/audit/audit.js';
-import { LookupLogWriter } from '../../src/audit/log-writer.js';
-import { ingestStream } from '../../src/ingest/stream.js';
-import { observed } from '../../src/monitoring/observe.js';
-import { answerOf, lookup } from '../../src/serving/lookup.js';
+import { audit } from '../../src/operations/audit/audit.js';
+import { LookupLogWriter } from '../../src/operations/audit/log-writer.js';
+import { ingestStream } from '../../src/pipeline/ingest/stream.js';
+import { answerOf, lookup } from '../../src/pipeline/lookup/lookup.js';
+import { observed } from '../../src/pipeline/lookup/observe.js';
 import { iso, project } from './project.js';
 
 export const ALWAYS = { since: 0, until: Date.parse('2100-01-01') };

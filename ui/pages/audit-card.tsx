@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks';
-import type { AuditReport, AuditSummary, Mismatch } from '../../src/audit/report.js';
 import { messageOf } from '../../src/kernel/errors.js';
+import type { AuditReport, AuditSummary, Mismatch } from '../../src/operations/audit/report.js';
 import { Card, Facts, Table } from '../components/layout.js';
 import { Empty, Loaded, Problem } from '../components/states.js';
 import { number, plural, time } from '../format.js';

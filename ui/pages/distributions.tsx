@@ -1,6 +1,6 @@
 import { useMemo, useState } from 'preact/hooks';
-import { total } from '../../src/monitoring/distribution.js';
-import type { FeatureStats, SetStats, Stats } from '../../src/monitoring/stats.js';
+import { total } from '../../src/operations/monitoring/distribution.js';
+import type { FeatureStats, SetStats, Stats } from '../../src/operations/monitoring/stats.js';
 import type { Line } from '../components/chart.js';
 import { Card, Table } from '../components/layout.js';
 import { Empty } from '../components/states.js';

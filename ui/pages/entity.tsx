@@ -1,7 +1,7 @@
-import type { Fields } from '../../src/audit/sampling.js';
-import type { Timeline } from '../../src/audit/timeline.js';
 import { parseDuration } from '../../src/kernel/time.js';
 import { getOwn } from '../../src/kernel/values.js';
+import type { Timeline } from '../../src/operations/audit/timeline.js';
+import type { Fields } from '../../src/pipeline/lookup/sampling.js';
 import { Choice } from '../components/layout.js';
 import { Empty, Loaded, Problem } from '../components/states.js';
 import { time } from '../format.js';

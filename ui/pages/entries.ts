@@ -1,5 +1,5 @@
 /** The catalogue as one list, whatever kind each definition is. */
-import type { CatalogDescription } from '../../src/catalog/describe.js';
+import type { CatalogDescription } from '../../src/definitions/catalog/describe.js';
 import type { Metadata } from '../../src/kernel/plan.js';
 import type { Column } from '../../src/kernel/values.js';
 

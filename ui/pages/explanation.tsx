@@ -1,4 +1,4 @@
-import type { Explanation as Explained, ExplainedFeature, Records } from '../../src/audit/explain.js';
+import type { Explanation as Explained, ExplainedFeature, Records } from '../../src/operations/audit/explain.js';
 import { Facts } from '../components/layout.js';
 import { Loaded } from '../components/states.js';
 import { number, time, value } from '../format.js';

@@ -1,6 +1,6 @@
-import type { Activity } from '../../src/monitoring/activity.js';
-import type { Job, Rejects } from '../../src/monitoring/backlog.js';
-import type { Stats } from '../../src/monitoring/stats.js';
+import type { Activity } from '../../src/operations/monitoring/activity.js';
+import type { Job, Rejects } from '../../src/operations/monitoring/backlog.js';
+import type { Stats } from '../../src/operations/monitoring/stats.js';
 import { Card, Table } from '../components/layout.js';
 import { Empty, Loaded } from '../components/states.js';
 import { Trend } from '../components/trend.js';

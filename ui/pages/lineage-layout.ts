@@ -1,5 +1,5 @@
 /** Places the lineage in columns. Features keep their order, and all else sits level with what it connects to. */
-import type { Lineage, LineageNode, NodeKind } from '../../src/lineage/graph.js';
+import type { Lineage, LineageNode, NodeKind } from '../../src/extensions/lineage/graph.js';
 
 export const COLUMNS: readonly (readonly [NodeKind, string])[] = [
   ['source', 'Sources'],

@@ -1,6 +1,6 @@
 import { useMemo, useState } from 'preact/hooks';
-import { lineageAround } from '../../src/lineage/around.js';
-import type { Lineage, LineageNode } from '../../src/lineage/graph.js';
+import { lineageAround } from '../../src/extensions/lineage/around.js';
+import type { Lineage, LineageNode } from '../../src/extensions/lineage/graph.js';
 import { Facts } from '../components/layout.js';
 import { Loaded } from '../components/states.js';
 import { number, time } from '../format.js';

@@ -1,4 +1,4 @@
-import type { CatalogDescription } from '../../src/catalog/describe.js';
+import type { CatalogDescription } from '../../src/definitions/catalog/describe.js';
 import type { Params } from '../route.js';
 
 export interface PageProps {

@@ -1,6 +1,7 @@
 /** The stored form of heads, pages and summaries. Each starts with the format's version. */
+
+import { ByteReader, ByteWriter, corrupt } from '../bytes.js';
 import { checkFormat } from '../errors.js';
-import { ByteReader, ByteWriter, corrupt } from './bytes.js';
 import {
   type Branch,
   type Cell,

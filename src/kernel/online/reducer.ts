@@ -1,6 +1,6 @@
+import type { ByteReader, ByteWriter } from '../bytes.js';
 import type { FeaturePlan } from '../plan.js';
 import type { Value } from '../values.js';
-import type { ByteReader, ByteWriter } from './bytes.js';
 
 /** A record's place in the order that `first` and `last` use. */
 export interface Order {

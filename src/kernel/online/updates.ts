@@ -35,8 +35,8 @@ export function updatesOf(view: ViewPlan, layout: Layout, records: readonly Hist
     if (key !== undefined && updates.get(key)?.push(update) === undefined) updates.set(key, [update]);
   };
 
-  for (const { verdict, eventTime, knownTime, seq, values } of records) {
-    if (verdict !== 'counted') continue;
+  for (const { status, eventTime, knownTime, seq, values } of records) {
+    if (status !== 'counted') continue;
     if (view.feed === 'rows') {
       const [event, known, oldSeq] = replaces.map((index) => values[index]) as [number, number, number | null];
       if (oldSeq !== null) add(oldKeys, values, retraction({ event, known, seq: oldSeq }, knownTime));

@@ -1,9 +1,9 @@
 import { GetRecordsCommand, GetShardIteratorCommand, ListShardsCommand } from '@aws-sdk/client-kinesis';
 import { expect } from 'vitest';
-import { shardLog } from '../../../src/aws/kinesis-events.js';
-import { kinesisClient } from '../../../src/aws/kinesis-producer.js';
-import type { OpenStack } from '../../../src/aws/stack.js';
-import { readCursor } from '../../../src/ingest/log/cursor.js';
+import { shardLog } from '../../../src/adapters/aws/kinesis-events.js';
+import { kinesisClient } from '../../../src/adapters/aws/kinesis-producer.js';
+import type { OpenStack } from '../../../src/adapters/aws/stack.js';
+import { readCursor } from '../../../src/pipeline/ingest/log/cursor.js';
 import type { Received } from '../reference.js';
 import { eventually } from './deployment.js';
 

@@ -5,8 +5,8 @@
  * is asked only about free choices (which copy of an id won, and when a record with no stream became known), and
  * each answer is checked to be one that the store could honestly have made.
  */
-import { decodeCommit } from '../../../src/history/commit-file.js';
-import { parseCommitKey } from '../../../src/history/keys.js';
+import { decodeCommit } from '../../../src/storage/history/commit-file.js';
+import { parseCommitKey } from '../../../src/storage/history/keys.js';
 import type { Received } from '../reference.js';
 import { POISON } from './releases.js';
 import type { Post, Script } from './script.js';
@@ -111,7 +111,7 @@ function withoutLosers(all, report: (problem: string) => void) {
   }
   const losers = new Set();
   for (const [id, group] of copies) {
-    const [winner, ...others] = group.filter(({ verdict }) => verdict !== 'duplicate');
+    const [winner, ...others] = group.filter(({ status }) => status !== 'duplicate');
     if (!winner || others.length > 0) report(`id ${id} counts ${winner ? others.length + 1 : 0} times`);
     const { streamed, post } = winner?.sent ?? {};
     for (const copy of winner ? group.filter((each) => each !== winner) : []) {
@@ -133,7 +133,7 @@ export async function audit(world: World, script: Script, hasIds: boolean): Prom
   const taken = [];
   for (const { header, records, created, time, by, applied } of await commitsOf(world)) {
     const { source, log, logNumber, columns } = header;
-    for (const [index, { position, values, knownTime, verdict }] of records.entries()) {
+    for (const [index, { position, values, knownTime, status }] of records.entries()) {
       const name = nameOf(log === 'redrive' ? position : `${log}/${position}`);
       const serial = values[columns.findIndex((column) => column.name === 'serial')];
       const match = sent.get(`${source} ${name.startsWith('direct') ? `#${serial}` : name}`);
@@ -150,7 +150,7 @@ export async function audit(world: World, script: Script, hasIds: boolean): Prom
       if (isChosen && (known < by.start.time || known > latest)) report(`${match.label} is known outside its commit`);
       const arrived = log === 'redrive' ? (arrival ?? setAsideAt.get(name)) : undefined;
       const place = logNumber * 1e6 + header.records - records.length + index;
-      taken.push({ source, record: match.record, known, arrived, place, created, applied, verdict, sent: match });
+      taken.push({ source, record: match.record, known, arrived, place, created, applied, status, sent: match });
       if (log === 'redrive') world.note('redriven record');
       if (match.streamed?.aggregate?.length > 1) world.note(`${log === 'redrive' ? 'redriven ' : ''}KPL record`);
       if (log.startsWith('kafka')) world.note('Kafka record');

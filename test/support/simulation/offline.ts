@@ -1,10 +1,10 @@
 /** The offline path, without the label files and the manifest that would double its cost. */
-import { ROW } from '../../../src/files/types.js';
+import { ROW } from '../../../src/formats/files/types.js';
 import { toJson } from '../../../src/kernel/values.js';
-import { featuresAt } from '../../../src/offline/features-at.js';
-import type { Definitions } from '../../../src/registry/definitions.js';
-import { identifier } from '../../../src/sql/text.js';
-import { withWorkspace } from '../../../src/sql/workspace.js';
+import { featuresAt } from '../../../src/pipeline/training/join/features-at.js';
+import { identifier } from '../../../src/storage/duckdb/text.js';
+import { withWorkspace } from '../../../src/storage/duckdb/workspace.js';
+import type { Definitions } from '../../../src/storage/registry/definitions.js';
 import type { World } from './world.js';
 
 const LABEL_COLUMNS = [

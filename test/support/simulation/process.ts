@@ -1,11 +1,11 @@
 /** One Lambda container, or one command on a laptop: the real adapters, over a network that cannot be trusted. */
 import { writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { REGISTRY_MAX_AGE_MS } from '../../../src/aws/deployment.js';
-import { DynamoDbStore } from '../../../src/aws/dynamodb-store.js';
-import { KinesisProducer } from '../../../src/aws/kinesis-producer.js';
-import { S3Store } from '../../../src/aws/s3-store.js';
-import { Registry } from '../../../src/registry/registry.js';
+import { REGISTRY_MAX_AGE_MS } from '../../../src/adapters/aws/deployment.js';
+import { DynamoDbStore } from '../../../src/adapters/aws/dynamodb-store.js';
+import { KinesisProducer } from '../../../src/adapters/aws/kinesis-producer.js';
+import { S3Store } from '../../../src/adapters/aws/s3-store.js';
+import { Registry } from '../../../src/storage/registry/registry.js';
 import { awsError } from '../aws.js';
 import type { World } from './world.js';
 
@@ -70,7 +70,7 @@ export class Process {
     const online = new DynamoDbStore(this.#client(world.dynamoDb, 'ThrottlingException', 400), 'table', clock);
     const s3 = this.#client(world.s3, 'SlowDown', 503);
     const registry = new Registry(online, clock, REGISTRY_MAX_AGE_MS);
-    for (const definitions of world.definitions) registry.remember(definitions);
+    for (const definitions of world.definitions) registry.preload(definitions);
     const objects = new SteadyS3Store(s3, 'history', clock);
     this.store = { online, objects, clock, registry, scratch: tmpdir(), pageSizes: world.pageSizes };
     this.failures = new S3Store(s3, 'failures', clock);

@@ -1,14 +1,14 @@
 /** What one run does: live traffic, lookups, sweeps, redrives and a deploy, all at once, and then a calm end. */
 import { lookupHandler } from '../../../functions/handlers/lookup.js';
 import { writerHandler } from '../../../functions/handlers/writer.js';
-import { failureBucket } from '../../../src/aws/failures.js';
-import { listWaiting, type Waiting } from '../../../src/ingest/redrive/list.js';
-import { redrive } from '../../../src/ingest/redrive/redrive.js';
+import { failureBucket } from '../../../src/adapters/aws/failures.js';
 import { HeadwaterError } from '../../../src/kernel/errors.js';
-import { applyDefinitions } from '../../../src/lifecycle/changes/apply.js';
-import { compactSource } from '../../../src/lifecycle/housekeeping/compact.js';
-import { finishCommits, sweep } from '../../../src/lifecycle/housekeeping/sweep.js';
-import { REGISTRY_KEY } from '../../../src/registry/state.js';
+import { applyDefinitions } from '../../../src/operations/apply/apply.js';
+import { compactSource } from '../../../src/operations/maintenance/compact.js';
+import { finishCommits, runMaintenance } from '../../../src/operations/maintenance/maintenance.js';
+import { listWaiting, type Waiting } from '../../../src/pipeline/ingest/redrive/list.js';
+import { redrive } from '../../../src/pipeline/ingest/redrive/redrive.js';
+import { REGISTRY_KEY } from '../../../src/storage/registry/state.js';
 import { apiEvent } from '../aws.js';
 import { KEYS, TICK_MS, traffic } from '../scenario.js';
 import { type Invocation, LATEST_LANDING_MS, type Process } from './process.js';
@@ -195,7 +195,7 @@ export class Script {
 
   #sweep() {
     const work = async ({ store }: Process) => {
-      if (this.#compacts) return sweep(store);
+      if (this.#compacts) return runMaintenance(store);
       for (const source of SOURCES) await finishCommits(store, source);
     };
     return this.world.invoke('sweeper', work, { calls: 60 });

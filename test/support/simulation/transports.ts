@@ -1,8 +1,8 @@
 /** How Kinesis and Kafka hand records to their handlers. */
 import { aggregatorHandler } from '../../../functions/handlers/aggregator.js';
 import { kafkaAggregatorHandler } from '../../../functions/handlers/kafka-aggregator.js';
-import { kinesisBatches } from '../../../src/aws/kinesis-events.js';
-import { partitionLog, positionOf } from '../../../src/kafka/records.js';
+import { kinesisBatches } from '../../../src/adapters/aws/kinesis-events.js';
+import { partitionLog, positionOf } from '../../../src/adapters/kafka/records.js';
 import { kinesisRecord, kplAggregate } from '../aws.js';
 import type { StreamRecord } from './streams.js';
 

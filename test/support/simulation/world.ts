@@ -1,6 +1,6 @@
 /** One run's AWS: its services, its processes, and how often each thing goes wrong. */
 import { HeadwaterError } from '../../../src/kernel/errors.js';
-import type { Definitions } from '../../../src/registry/definitions.js';
+import type { Definitions } from '../../../src/storage/registry/definitions.js';
 import { awsError } from '../aws.js';
 import { TINY_PAGES } from '../memory-store.js';
 import type { Random } from '../random.js';

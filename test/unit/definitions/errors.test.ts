@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { resolveSet } from '../../../src/catalog/set.js';
-import { featureInWords } from '../../../src/catalog/words.js';
+import { describeFeature } from '../../../src/definitions/catalog/describe-feature.js';
+import { resolveSet } from '../../../src/definitions/catalog/set.js';
 import { definitionsOf } from '../../support/project.js';
 
 const source = (options = '') => `const window = hw.lifetime();
@@ -77,7 +77,7 @@ test('a feature can be put in words', async () => {
     view(`x: hw.sum('v', { window: hw.sliding('1h', '15m'), where: { k: { in: ['a', 'b'] }, v: { gt: 2 } } })`),
   );
   const all = catalog.views.get('all');
-  expect(featureInWords(all, all.features[0])).toBe(
+  expect(describeFeature(all, all.features[0])).toBe(
     'Sum of v where k is "a" or "b" and v > 2, in the last closed 1h window, sliding by 15m',
   );
 });

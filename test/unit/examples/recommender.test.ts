@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { ranking } from '../../../examples/recommender/features.js';
-import { sweep } from '../../../src/lifecycle/housekeeping/sweep.js';
+import { runMaintenance } from '../../../src/operations/maintenance/maintenance.js';
 import { iso, project } from '../../support/project.js';
 import { seeded } from '../../support/random.js';
 import { differences, reference } from '../../support/reference.js';
@@ -19,7 +19,7 @@ test('one call ranks 100 candidates, and the schedules publish the profile and m
   }));
   const profile = { user_id: 'u1', updated_at: iso(clock.time), segment: 'new', favorite_categories: ['books'] };
   await p.send('shopper_profile', [profile]);
-  await sweep(p.store);
+  await runMaintenance(p.store);
   expect(await p.get('ranking', candidates[0])).toMatchObject([{ segment: null }]);
 
   clock.time += DAY;
@@ -39,7 +39,7 @@ test('one call ranks 100 candidates, and the schedules publish the profile and m
     'actions',
     actions.map(({ record }) => record),
   );
-  await sweep(p.store);
+  await runMaintenance(p.store);
 
   const rows = await p.get('ranking', ...candidates);
   const expected = reference({ actions, shopper_profile: [{ record: profile, known: clock.time }] });

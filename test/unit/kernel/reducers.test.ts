@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import * as hw from '../../../src/definitions/aggregations.js';
-import { ByteReader, ByteWriter } from '../../../src/kernel/online/bytes.js';
+import { ByteReader, ByteWriter } from '../../../src/kernel/bytes.js';
 import { buckets, hyperLogLog } from '../../../src/kernel/online/reducers/approximate.js';
 import { shapeOf } from '../../../src/kernel/online/shape.js';
 import { MAX_TIME, MIN_TIME } from '../../../src/kernel/time.js';

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../src/kernel/limits.js';
+import { breakTies, orderByKeyAndTime } from '../../../src/kernel/offline/order.js';
+import { sweep } from '../../../src/kernel/offline/sweep.js';
 import { bucketOf, bucketValue } from '../../../src/kernel/sketches.js';
-import { breakTies, orderByKeyAndTime } from '../../../src/kernel/sweep/order.js';
-import { sweep } from '../../../src/kernel/sweep/sweep.js';
 import { edgesOf } from '../../../src/kernel/window.js';
 
 function generator(seed) {

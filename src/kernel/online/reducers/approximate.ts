@@ -1,3 +1,4 @@
+import { corrupt } from '../../bytes.js';
 import {
   bucketOf,
   bucketValue,
@@ -8,7 +9,6 @@ import {
   REGISTERS,
 } from '../../sketches.js';
 import type { Scalar } from '../../values.js';
-import { corrupt } from '../bytes.js';
 import type { Reducer } from '../reducer.js';
 import { increase } from './distinct.js';
 

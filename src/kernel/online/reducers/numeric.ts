@@ -1,6 +1,6 @@
+import { type ByteReader, type ByteWriter, corrupt } from '../../bytes.js';
 import { ExactSum } from '../../exact-sum.js';
 import { avgResult, spreadResult, sumResult } from '../../results.js';
-import { type ByteReader, type ByteWriter, corrupt } from '../bytes.js';
 import type { Reducer } from '../reducer.js';
 
 export const counter: Reducer<number> = {

@@ -1,0 +1,68 @@
+/** Finds a deployed store's resources from its stack's outputs. */
+import {
+  CloudFormationClient,
+  type CloudFormationClientConfig,
+  DescribeStacksCommand,
+} from '@aws-sdk/client-cloudformation';
+import { checkFormat, HeadwaterError, messageOf, show } from '../../kernel/errors.js';
+import { systemClock } from '../../storage/ports.js';
+import type { BoundTopic } from '../kafka/failures.js';
+import { clientSettings, nameOf, retrying } from './calls.js';
+import { OUTPUTS, OUTPUTS_FORMAT } from './deployment.js';
+
+export interface Deployment {
+  readonly url: string;
+  readonly table: string;
+  readonly bucket: string;
+  readonly failureBucket: string;
+  /** Stream ARNs by source. */
+  readonly streams: ReadonlyMap<string, string>;
+  /** The sources that are bound to Kafka. */
+  readonly topics: readonly BoundTopic[];
+  /** Every output, for parts that add their own. */
+  readonly outputs: ReadonlyMap<string, string>;
+}
+
+/** An emulator has no host name for each API. */
+function reachableUrl(url: string): string {
+  const endpoint = process.env.AWS_ENDPOINT_URL;
+  if (!endpoint) return url;
+  const { hostname, pathname } = new URL(url);
+  return new URL(`/_aws/execute-api/${hostname.split('.')[0]}${pathname}`, endpoint).href;
+}
+
+export async function findDeployment(name: string, config: CloudFormationClientConfig = {}): Promise<Deployment> {
+  const client = new CloudFormationClient({ ...clientSettings(30_000), ...config });
+  const region = await client.config.region().catch(() => {
+    throw new HeadwaterError('invalid_input', `To find the stack ${show(name)}, set AWS_REGION or AWS_PROFILE.`);
+  });
+  const { Stacks } = await retrying(systemClock, `Reading the stack ${show(name)}`, () =>
+    client.send(new DescribeStacksCommand({ StackName: name })).catch((error: unknown) => {
+      if (nameOf(error) !== 'ValidationError') throw error;
+      const remedy = 'Check the name and AWS_REGION, or run "cdk deploy --all".';
+      throw new HeadwaterError('not_found', `There is no stack ${show(name)} in ${region}. ${remedy}`, {
+        cause: messageOf(error),
+      });
+    }),
+  );
+  const { Outputs = [], StackStatus } = Stacks![0]!;
+  const outputs = new Map(Outputs.map(({ OutputKey, OutputValue }) => [OutputKey!, OutputValue!]));
+  if (!outputs.has(OUTPUTS.format)) {
+    const remedy = name.endsWith('-Storage')
+      ? `Use ${show(name.slice(0, -'-Storage'.length))}.`
+      : 'Name the stack that FeatureStore made, once its first deploy has finished.';
+    throw new HeadwaterError('not_found', `The stack ${show(name)} (${StackStatus}) has no feature store. ${remedy}`);
+  }
+  checkFormat(`The stack ${show(name)}`, Number(outputs.get(OUTPUTS.format)), OUTPUTS_FORMAT);
+  const streams = [...outputs].filter(([key]) => key.startsWith(OUTPUTS.stream));
+  const topics = [...outputs].filter(([key]) => key.startsWith(OUTPUTS.topic)).map(([, value]) => value.split('='));
+  return {
+    url: reachableUrl(outputs.get(OUTPUTS.url)!),
+    table: outputs.get(OUTPUTS.table)!,
+    bucket: outputs.get(OUTPUTS.bucket)!,
+    failureBucket: outputs.get(OUTPUTS.failureBucket)!,
+    streams: new Map(streams.map(([, value]) => value.split('=') as [string, string])),
+    topics: topics.map(([source, topic, handler]) => ({ source: source!, topic: topic!, handler: handler! })),
+    outputs,
+  };
+}

@@ -1,0 +1,186 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { readFile, rm, stat } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  DeleteObjectsCommand,
+  GetBucketVersioningCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  type ListObjectsV2Output,
+  ListObjectVersionsCommand,
+  type ListObjectVersionsOutput,
+  type ObjectIdentifier,
+  PutObjectCommand,
+  S3Client,
+  type S3ClientConfig,
+  UploadPartCommand,
+} from '@aws-sdk/client-s3';
+import { show } from '../../kernel/errors.js';
+import {
+  type Clock,
+  type ObjectBody,
+  type ObjectInfo,
+  type ObjectPart,
+  type ObjectStore,
+  systemClock,
+} from '../../storage/ports.js';
+import { chunks, clientSettings, concurrently, draining, nameOf, retrying, statusOf } from './calls.js';
+
+const DELETE_KEYS = 1000;
+const PART_BYTES = 32 * 1024 * 1024;
+const MAX_PARTS = 10_000;
+
+export function s3Client(config: S3ClientConfig = {}): S3Client {
+  // An emulator has no host name for each bucket.
+  const forcePathStyle = Boolean(config.endpoint ?? process.env.AWS_ENDPOINT_URL);
+  return new S3Client({ ...clientSettings(60_000), forcePathStyle, ...config });
+}
+
+export class S3Store implements ObjectStore {
+  constructor(
+    private readonly client: Pick<S3Client, 'send'>,
+    private readonly bucket: string,
+    private readonly clock: Clock = systemClock,
+  ) {}
+
+  get(key: string, { lastBytes, range }: ObjectPart = {}): Promise<Uint8Array | undefined> {
+    if (range) return this.#read(key, buffer, `bytes=${range[0]}-${range[1] - 1}`);
+    return this.#read(key, buffer, lastBytes === undefined ? undefined : `bytes=-${lastBytes}`);
+  }
+
+  async download(key: string, file: string): Promise<boolean> {
+    const save = async (body: Readable) => {
+      await rm(file, { force: true });
+      await pipeline(body, createWriteStream(file));
+      return true;
+    };
+    return (await this.#read(key, save)) ?? false;
+  }
+
+  async put(key: string, body: ObjectBody): Promise<void> {
+    await this.#write(key, body);
+  }
+
+  async create(key: string, body: ObjectBody): Promise<boolean> {
+    try {
+      await this.#write(key, body, '*');
+      return true;
+    } catch (error) {
+      const { cause } = error as Error;
+      if (nameOf(cause) === 'PreconditionFailed' || statusOf(cause) === 412) return false;
+      throw error;
+    }
+  }
+
+  delete(keys: readonly string[]): Promise<void> {
+    return this.#delete(keys.map((Key) => ({ Key })));
+  }
+
+  /** The construct leaves versioning off, but an account's policy may have turned it on. */
+  async purge(): Promise<void> {
+    const { bucket: Bucket, client } = this;
+    const { Status } = await this.#call('Checking', Bucket, () =>
+      client.send(new GetBucketVersioningCommand({ Bucket })),
+    );
+    const old: ObjectIdentifier[] = [];
+    for (let page: ListObjectVersionsOutput | undefined; Status && (page?.IsTruncated ?? true); ) {
+      const input = { Bucket, KeyMarker: page?.NextKeyMarker, VersionIdMarker: page?.NextVersionIdMarker };
+      page = await this.#call('Listing versions in', Bucket, () => client.send(new ListObjectVersionsCommand(input)));
+      for (const { Key, VersionId, IsLatest } of page.Versions ?? []) if (!IsLatest) old.push({ Key, VersionId });
+    }
+    await this.#delete(old);
+  }
+
+  async #delete(keys: readonly ObjectIdentifier[]): Promise<void> {
+    const remove = async (pending: readonly ObjectIdentifier[]): Promise<ObjectIdentifier[]> => {
+      const Delete = { Objects: [...pending], Quiet: true };
+      const { Errors = [] } = await this.client.send(new DeleteObjectsCommand({ Bucket: this.bucket, Delete }));
+      const denied = Errors.find(({ Code }) => Code === 'AccessDenied');
+      if (denied) throw Object.assign(new Error(`${denied.Key}: ${denied.Message}`), { name: denied.Code });
+      return Errors.map(({ Key, VersionId }) => ({ Key, VersionId }));
+    };
+    await concurrently(chunks(keys, DELETE_KEYS), (batch) => draining(this.clock, 'Deleting from S3', batch, remove));
+  }
+
+  async list(prefix: string): Promise<ObjectInfo[]> {
+    return (await this.#pages(prefix))
+      .flatMap(({ Contents = [] }) => Contents)
+      .map(({ Key, Size, LastModified }) => ({ key: Key!, size: Size!, modifiedAt: LastModified!.getTime() }));
+  }
+
+  async folders(prefix: string): Promise<string[]> {
+    const pages = await this.#pages(prefix, '/');
+    return pages.flatMap(({ CommonPrefixes = [] }) => CommonPrefixes.map((at) => at.Prefix!.slice(prefix.length, -1)));
+  }
+
+  #call<T>(doing: string, key: string, call: () => Promise<T>): Promise<T> {
+    return retrying(this.clock, `${doing} ${show(key)} in S3`, call);
+  }
+
+  /** The body is consumed inside the retry, as a connection can drop halfway through it. */
+  #read<T>(Key: string, consume: (body: Readable) => Promise<T>, Range?: string): Promise<T | undefined> {
+    return this.#call('Reading', Key, async () => {
+      try {
+        const { Body } = await this.client.send(new GetObjectCommand({ Bucket: this.bucket, Key, Range }));
+        return await consume(Body as Readable);
+      } catch (error) {
+        if (nameOf(error) === 'NoSuchKey') return undefined;
+        // An empty object has no last bytes.
+        if (Range && nameOf(error) === 'InvalidRange') return this.#read(Key, consume);
+        throw error;
+      }
+    });
+  }
+
+  async #write(Key: string, body: ObjectBody, IfNoneMatch?: string): Promise<void> {
+    if ('file' in body) {
+      const { size } = await stat(body.file);
+      if (size > PART_BYTES) return this.#writeParts(Key, body.file, size, IfNoneMatch);
+    }
+    const input = { Bucket: this.bucket, Key, Body: 'file' in body ? await readFile(body.file) : body, IfNoneMatch };
+    await this.#call('Writing', Key, () => this.client.send(new PutObjectCommand(input)));
+  }
+
+  async #writeParts(Key: string, file: string, size: number, IfNoneMatch?: string): Promise<void> {
+    const call = <T>(send: () => Promise<T>) => this.#call('Writing', Key, send);
+    const object = { Bucket: this.bucket, Key };
+    const checksum = { ChecksumAlgorithm: 'CRC32' } as const;
+    const { UploadId } = await call(() =>
+      this.client.send(new CreateMultipartUploadCommand({ ...object, ...checksum })),
+    );
+    const upload = { ...object, UploadId };
+    const partBytes = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
+    const uploadPart = async (PartNumber: number) => {
+      const end = PartNumber * partBytes;
+      const Body = await buffer(createReadStream(file, { start: end - partBytes, end: end - 1 }));
+      const input = { ...upload, ...checksum, PartNumber, Body };
+      const { ETag, ChecksumCRC32 } = await call(() => this.client.send(new UploadPartCommand(input)));
+      return { PartNumber, ETag, ChecksumCRC32 };
+    };
+    try {
+      const numbers = Array.from({ length: Math.ceil(size / partBytes) }, (_, index) => index + 1);
+      const MultipartUpload = { Parts: await concurrently(numbers, uploadPart, 3) };
+      await call(() =>
+        this.client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload, IfNoneMatch })),
+      );
+    } catch (error) {
+      // Should this fail too, the bucket's lifecycle rule removes the parts.
+      await this.client.send(new AbortMultipartUploadCommand(upload)).catch(() => {});
+      throw error;
+    }
+  }
+
+  async #pages(Prefix: string, Delimiter?: string): Promise<ListObjectsV2Output[]> {
+    const pages: ListObjectsV2Output[] = [];
+    do {
+      const input = { Bucket: this.bucket, Prefix, Delimiter, ContinuationToken: pages.at(-1)?.NextContinuationToken };
+      pages.push(await this.#call('Listing', Prefix, () => this.client.send(new ListObjectsV2Command(input))));
+    } while (pages.at(-1)!.IsTruncated);
+    return pages;
+  }
+}

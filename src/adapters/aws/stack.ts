@@ -1,0 +1,24 @@
+/** Opens a deployed store, for the CLI's `--stack`. */
+
+import type { Send } from '../../pipeline/ingest/direct.js';
+import type { ObjectStore } from '../../storage/ports.js';
+import type { Store } from '../../storage/store.js';
+import { deployedStore } from './deployed-store.js';
+import { KinesisProducer, kinesisClient } from './kinesis-producer.js';
+import { type Deployment, findDeployment } from './outputs.js';
+import { S3Store, s3Client } from './s3-store.js';
+import { deployedSend } from './send.js';
+
+export interface OpenStack extends Deployment {
+  readonly store: Store;
+  readonly send: Send;
+  /** The batches that ran out of retries. `failedInvocation` reads one. */
+  readonly failures: ObjectStore;
+}
+
+export async function openStack(name: string): Promise<OpenStack> {
+  const deployment = await findDeployment(name);
+  const store = deployedStore(deployment.table, deployment.bucket);
+  const send = deployedSend(store, new KinesisProducer(kinesisClient()), deployment.streams);
+  return { ...deployment, store, send, failures: new S3Store(s3Client(), deployment.failureBucket) };
+}

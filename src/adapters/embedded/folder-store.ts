@@ -1,0 +1,133 @@
+import { constants } from 'node:fs';
+import { copyFile, link, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import path from 'node:path';
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import type { ObjectBody, ObjectInfo, ObjectPart, ObjectStore } from '../../storage/ports.js';
+import { mapAll } from '../../storage/support/map-all.js';
+import { uniqueToken } from '../../storage/support/token.js';
+
+const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
+
+async function unlessMissing<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+async function flush(file: string, bytes?: Uint8Array): Promise<void> {
+  const handle = await open(file, bytes ? 'wx' : 'r');
+  try {
+    if (bytes) await handle.writeFile(bytes);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+/** The embedded object store. A file is written aside and flushed before it gets its name, and never changes after. */
+export class FolderStore implements ObjectStore {
+  /** `staging` must be on the same file system as `root`. */
+  constructor(
+    private readonly root: string,
+    private readonly staging: string,
+  ) {}
+
+  #path(key: string): string {
+    if (key.split('/').some((part) => part === '..' || /[\\\0]/.test(part))) {
+      throw new HeadwaterError('invalid_input', `${show(key)} is not a place in the store.`);
+    }
+    return path.join(this.root, key);
+  }
+
+  async get(key: string, { lastBytes, range }: ObjectPart = {}): Promise<Uint8Array | undefined> {
+    const handle = await unlessMissing(open(this.#path(key)));
+    if (!handle) return undefined;
+    try {
+      if (lastBytes === undefined && !range) return await handle.readFile();
+      const { size } = await handle.stat();
+      const [start, end] = range ?? [Math.max(size - lastBytes!, 0), size];
+      const part = Buffer.alloc(end - start);
+      await handle.read(part, 0, part.length, start);
+      return part;
+    } finally {
+      await handle.close();
+    }
+  }
+
+  async download(key: string, file: string): Promise<boolean> {
+    const source = this.#path(key);
+    // A hard link costs nothing, and outlives the object.
+    const made = link(source, file).catch(() => copyFile(source, file));
+    return (await unlessMissing(made.then(() => true))) ?? false;
+  }
+
+  async #publish(
+    key: string,
+    body: ObjectBody,
+    name: (staged: string, target: string) => Promise<void>,
+  ): Promise<void> {
+    const target = this.#path(key);
+    const staged = path.join(this.staging, `headwater-${process.pid}-${uniqueToken()}`);
+    const firstMade = await mkdir(path.dirname(target), { recursive: true });
+    try {
+      if ('file' in body) await copyFile(body.file, staged, constants.COPYFILE_FICLONE);
+      await flush(staged, 'file' in body ? undefined : body);
+      await name(staged, target);
+    } finally {
+      await rm(staged, { force: true });
+    }
+    if (process.platform === 'win32') return;
+    // A name is durable once its folder is, and so on up through any new folders.
+    const top = path.dirname(firstMade ?? target);
+    for (let folder = path.dirname(target); folder.length >= top.length; folder = path.dirname(folder))
+      await flush(folder);
+  }
+
+  put(key: string, body: ObjectBody): Promise<void> {
+    return this.#publish(key, body, rename);
+  }
+
+  async create(key: string, body: ObjectBody): Promise<boolean> {
+    try {
+      await this.#publish(key, body, link);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    }
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    await mapAll(keys, (key) => rm(this.#path(key), { force: true }), { concurrency: 16 });
+  }
+
+  async #walk(folder: string, prefix: string): Promise<ObjectInfo[]> {
+    const entries = (await unlessMissing(readdir(this.#path(folder), { withFileTypes: true }))) ?? [];
+    const found = await Promise.all(
+      entries.map(async (entry) => {
+        const key = folder + entry.name;
+        if (!key.startsWith(prefix)) return [];
+        if (entry.isDirectory()) return this.#walk(`${key}/`, prefix);
+        const info = await unlessMissing(stat(this.#path(key)));
+        return info ? [{ key, size: info.size, modifiedAt: Math.floor(info.mtimeMs) }] : [];
+      }),
+    );
+    return found.flat();
+  }
+
+  async list(prefix: string): Promise<ObjectInfo[]> {
+    const objects = await this.#walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix);
+    return objects.sort((a, b) => (a.key < b.key ? -1 : 1));
+  }
+
+  async folders(prefix: string): Promise<string[]> {
+    const entries = (await unlessMissing(readdir(this.#path(prefix), { withFileTypes: true }))) ?? [];
+    return entries
+      .filter((entry) => entry.isDirectory())
+      .map(({ name }) => name)
+      .sort();
+  }
+}

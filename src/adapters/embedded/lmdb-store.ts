@@ -1,0 +1,161 @@
+import { open, type RootDatabase } from 'lmdb';
+import type { Clock, OnlineItem, OnlineStore, OnlineWrite } from '../../storage/ports.js';
+
+/** A value is its expiry as a double, the length of its version, the version, and then the data. */
+const VERSION_AT = 9;
+const SCAN_PAGE = 5000;
+/** Where the search for expired items has reached. Only the store's own keys start with a space. */
+const BROOM_KEY = ' broom';
+const ADDED_PER_LOOK = 4;
+const MANY_EXPIRED = 1 / 8;
+const MOST_SWEEP_ROUNDS = 64;
+const FILLER = ' filler';
+const FILLER_BATCH = 64;
+
+const IF_ABSENT = { noOverwrite: true };
+const ALWAYS = {};
+
+let packed = new DataView(new ArrayBuffer(4096));
+
+/** Overwrites the last value packed: a transaction copies each as it is put. */
+function pack({ data, version, expiresAt = Infinity }: OnlineWrite): Uint8Array {
+  const length = VERSION_AT + version.length + data.length;
+  if (packed.byteLength < length) packed = new DataView(new ArrayBuffer(length * 2));
+  packed.setFloat64(0, expiresAt, true);
+  const value = new Uint8Array(packed.buffer, 0, length);
+  value[VERSION_AT - 1] = version.length;
+  for (let index = 0; index < version.length; index++) value[VERSION_AT + index] = version.charCodeAt(index);
+  value.set(data, VERSION_AT + version.length);
+  return value;
+}
+
+const dataAt = (value: Buffer): number => VERSION_AT + value[VERSION_AT - 1]!;
+const versionOf = (value: Buffer): string => value.toString('latin1', VERSION_AT, dataAt(value));
+
+function hasVersion(value: Buffer | undefined, version: string): boolean {
+  if (value?.[VERSION_AT - 1] !== version.length) return false;
+  for (let index = 0; index < version.length; index++)
+    if (value[VERSION_AT + index] !== version.charCodeAt(index)) return false;
+  return true;
+}
+
+/** The embedded online store: transactional, and shared between processes. */
+export class LmdbStore implements OnlineStore {
+  readonly #db: RootDatabase<Buffer, string>;
+  #addedSinceSweep = 0;
+
+  constructor(
+    file: string,
+    private readonly clock: Clock,
+  ) {
+    this.#db = open({ path: file, encoding: 'binary' });
+  }
+
+  async get(keys: readonly string[]): Promise<(OnlineItem | undefined)[]> {
+    // Otherwise the snapshot of this turn of the event loop could be older than another process's answer.
+    this.#db.resetReadTxn();
+    return keys.map((key) => {
+      // The buffer is only lent, until the next read.
+      const value = this.#db.getBinaryFast(key);
+      if (!value) return undefined;
+      const data = Buffer.allocUnsafe(value.length - dataAt(value));
+      value.copy(data, 0, dataAt(value), value.length);
+      return { version: versionOf(value), data };
+    });
+  }
+
+  put(writes: readonly OnlineWrite[]): Promise<boolean[]> {
+    return this.#db.transaction(() => {
+      this.#sweep(writes.reduce((added, { expected }) => added + Number(!expected), 0));
+      return writes.map((write) => this.#put(write));
+    });
+  }
+
+  #put(write: OnlineWrite): boolean {
+    const { key, expected } = write;
+    if (expected && !hasVersion(this.#db.getBinaryFast(key), expected)) return false;
+    // Its types leave out the result, which says whether it was written.
+    return Boolean(this.#db.putSync(key, pack(write) as Buffer, expected === null ? IF_ABSENT : ALWAYS) as unknown);
+  }
+
+  /**
+   * Deletes what has expired, so that the file stays in step with its use. It looks at a few items as others are added,
+   * and goes on while it finds many, which deletes them faster than they come.
+   */
+  #sweep(added: number): void {
+    this.#addedSinceSweep += added;
+    const limit = Math.floor(this.#addedSinceSweep / ADDED_PER_LOOK);
+    if (limit < 16) return;
+    this.#addedSinceSweep = 0;
+    const now = this.clock.now();
+    let start = this.#db.getBinary(BROOM_KEY)?.toString() ?? '!';
+    for (let round = 0; round < MOST_SWEEP_ROUNDS; round++) {
+      const keys = [...this.#db.getKeys({ start, limit })];
+      const expired = keys.filter((key) => this.#db.getBinaryFast(key)!.readDoubleLE(0) < now);
+      for (const key of expired) this.#db.removeSync(key);
+      start = keys.length < limit ? '!' : keys.at(-1)!;
+      if (expired.length < keys.length * MANY_EXPIRED) break;
+    }
+    this.#db.putSync(BROOM_KEY, Buffer.from(start));
+  }
+
+  async expire(keys: readonly string[], expiresAt: number): Promise<void> {
+    await this.#db.transaction(() => {
+      for (const key of keys) {
+        const value = this.#db.getBinary(key);
+        value?.writeDoubleLE(expiresAt, 0);
+        if (value) this.#db.putSync(key, value);
+      }
+    });
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    await this.#db.transaction(() => {
+      for (const key of keys) this.#db.removeSync(key);
+    });
+  }
+
+  async *scan(prefix: string): AsyncIterable<string[]> {
+    for (let after: string | undefined; ; ) {
+      this.#db.resetReadTxn();
+      const range = { start: after ?? (prefix || '!'), exclusiveStart: after !== undefined, limit: SCAN_PAGE };
+      const keys = [...this.#db.getKeys(range)].filter((key) => key.startsWith(prefix));
+      if (keys.length > 0) yield keys;
+      if (keys.length < SCAN_PAGE) return;
+      after = keys.at(-1);
+    }
+  }
+
+  /** LMDB frees a page without clearing it. So every item is written afresh, and then every free page is filled with zeros. */
+  async purge(): Promise<void> {
+    const db = this.#db;
+    const stats = () => db.getStats() as { pageSize: number; lastPageNumber: number };
+    const commit = async (work: () => void): Promise<void> => {
+      db.transactionSync(work);
+      await db.flushed;
+      db.resetReadTxn();
+    };
+    await commit(() => {
+      const items = [...db.getKeys()].map((key) => [key, db.getBinary(key)!] as const);
+      db.clearSync();
+      for (const [key, value] of items) if (!key.startsWith(FILLER)) db.putSync(key, value);
+    });
+    // A page can be used again only some commits after it was freed.
+    for (let idle = 0; idle < 3; idle++) await commit(() => db.putSync(BROOM_KEY, Buffer.from('!')));
+    const { pageSize, lastPageNumber } = stats();
+    const zeros = Buffer.alloc(pageSize - 64);
+    let filled = 0;
+    while (stats().lastPageNumber <= lastPageNumber + FILLER_BATCH) {
+      await commit(() => {
+        for (let page = 0; page < FILLER_BATCH; page++) db.putSync(FILLER + filled++, zeros);
+      });
+    }
+    await commit(() => {
+      while (filled > 0) db.removeSync(FILLER + --filled);
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#db.close();
+  }
+}

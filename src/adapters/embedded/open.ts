@@ -1,0 +1,58 @@
+import { mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import path from 'node:path';
+import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
+import { DAY_MS } from '../../kernel/time.js';
+import { decodeDocument, encodeDocument } from '../../storage/documents.js';
+import { type Clock, systemClock } from '../../storage/ports.js';
+import { Registry } from '../../storage/registry/registry.js';
+import type { Store } from '../../storage/store.js';
+import { withFileLock } from './file-lock.js';
+import { FolderStore } from './folder-store.js';
+import { LmdbStore } from './lmdb-store.js';
+
+export interface EmbeddedStore extends Store {
+  close(): Promise<void>;
+}
+
+async function checkLayout(folder: string): Promise<void> {
+  const file = path.join(folder, 'store.json');
+  const stored = await readFile(file).catch(() => undefined);
+  if (stored?.length) decodeDocument(stored, `The store in ${show(folder)}`);
+  else await writeFile(file, encodeDocument({}));
+}
+
+/** Clears away what killed processes left. */
+async function clearScratch(scratch: string): Promise<void> {
+  for (const name of await readdir(scratch)) {
+    const entry = path.join(scratch, name);
+    const info = name.startsWith('headwater-') ? await stat(entry).catch(() => undefined) : undefined;
+    if (info && Date.now() - info.ctimeMs > DAY_MS) await rm(entry, { recursive: true, force: true });
+  }
+}
+
+/** Opens the store in a folder, making it if need be. Any number of processes can have it open. */
+export async function openEmbedded(dataFolder: string, clock: Clock = systemClock): Promise<EmbeddedStore> {
+  const folder = path.resolve(dataFolder);
+  const scratch = path.join(folder, 'scratch');
+  try {
+    await mkdir(scratch, { recursive: true });
+  } catch (error) {
+    throw new HeadwaterError(
+      'invalid_input',
+      `The store cannot live in ${show(dataFolder)}: ${messageOf(error)}. Choose a folder with --data.`,
+    );
+  }
+  await checkLayout(folder);
+  await clearScratch(scratch);
+  // The last process to close LMDB destroys its locks, and one that is opening it just then is left with none that work.
+  const turn = path.join(scratch, 'turn');
+  const online = await withFileLock(turn, () => new LmdbStore(path.join(folder, 'online'), clock));
+  return {
+    online,
+    objects: new FolderStore(path.join(folder, 'objects'), scratch),
+    registry: new Registry(online, clock, 0),
+    clock,
+    scratch,
+    close: () => withFileLock(turn, () => online.close()),
+  };
+}

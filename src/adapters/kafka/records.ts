@@ -1,0 +1,35 @@
+/** A Kafka record, whether Lambda delivered it or a broker did, and what ingest makes of it. */
+import type { StreamMessage } from '../../pipeline/ingest/stream.js';
+import { digest } from '../../storage/support/digest.js';
+
+export interface KafkaRecord {
+  readonly offset: bigint;
+  readonly timestamp: number;
+  /** Whether the broker's clock gave the timestamp (`LOG_APPEND_TIME`), and not the producer's. */
+  readonly isAppendTime: boolean;
+  /** Null for a tombstone. */
+  readonly value: Uint8Array | null;
+}
+
+export interface PartitionBatch {
+  /** What the cluster goes by: its ARN, its ID, or its brokers. Batches that share a name share a cluster. */
+  readonly cluster: readonly string[];
+  readonly topic: string;
+  readonly partition: number;
+  readonly records: readonly KafkaRecord[];
+}
+
+/** `life` tells apart the topics that have had one name. */
+export function partitionLog(
+  { cluster, topic, partition }: Omit<PartitionBatch, 'records'>,
+  life: string | number,
+): string {
+  return `kafka-${digest([cluster.toSorted(), topic, life]).slice(0, 12)}-${partition}`;
+}
+
+/** Sorts as text. `BigInt` reads it back. */
+export const positionOf = (offset: bigint): string => String(offset).padStart(19, '0');
+
+export function messageOfRecord({ offset, timestamp, isAppendTime, value }: KafkaRecord): StreamMessage {
+  return { position: positionOf(offset), arrivedAt: isAppendTime && timestamp > 0 ? timestamp : null, data: value };
+}

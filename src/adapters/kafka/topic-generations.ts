@@ -1,0 +1,123 @@
+/**
+ * Finds the log for a batch that Lambda delivered.
+ *
+ * Lambda names a topic, but not which topic of that name. One that is deleted and made again starts its offsets
+ * afresh, and its records would all look like replays. So each life of a partition keeps a few marks, written before
+ * the records that they describe, and a batch that contradicts them begins a new life, with a log of its own.
+ */
+import { createHash } from 'node:crypto';
+import type { StreamBatch, StreamMessage } from '../../pipeline/ingest/stream.js';
+import { updateDocument } from '../../storage/documents.js';
+import type { Store } from '../../storage/store.js';
+import { type KafkaRecord, messageOfRecord, type PartitionBatch, partitionLog, positionOf } from './records.js';
+
+/** Between a Lambda's clock and a broker's. */
+const CLOCK_SLACK_MS = 10_000;
+
+interface Mark {
+  readonly position: string;
+  /** Of the record's timestamp and value. */
+  readonly hash: string;
+}
+
+interface Life {
+  readonly log: string;
+  readonly cluster: readonly string[];
+  /** When it was first seen. Null if it was seen only in a failed batch, and so is never the current one. */
+  readonly since: number | null;
+  /** The first record seen; and then, each time that the consumer was moved back past that, the first again. */
+  readonly starts: readonly Mark[];
+  readonly last: Mark;
+  /** No replay can have a later timestamp. */
+  readonly latest: number;
+}
+
+function markOf({ offset, timestamp, value }: KafkaRecord): Mark {
+  const hash = createHash('sha256')
+    .update(`${timestamp} `)
+    .update(value ?? '');
+  return { position: positionOf(offset), hash: hash.digest('base64url').slice(0, 16) };
+}
+
+function contradicts({ since, starts, last, latest }: Life, records: readonly KafkaRecord[], slackMs = 0): boolean {
+  const hashes = new Map([...starts, last].map(({ position, hash }) => [BigInt(position), hash]));
+  const marked = records.filter(({ offset }) => hashes.has(offset));
+  if (marked.length > 0) return marked.some((record) => markOf(record).hash !== hashes.get(record.offset));
+  const [start, end] = [BigInt(starts[0]!.position), BigInt(last.position)];
+  // Records from before the first that was seen may be out of order with it. But they were there by then.
+  const latestUnseen = Math.max(latest + slackMs, (since ?? 0) + CLOCK_SLACK_MS);
+  return records.some(
+    ({ offset, timestamp }) => offset < end && timestamp > (offset < start ? latestUnseen : latest + slackMs),
+  );
+}
+
+/** The life that the batch belongs to, if it has been seen. `records` are in order. */
+function lifeOf(lives: readonly Life[], { cluster, records }: PartitionBatch, failedAt?: number): Life | undefined {
+  const ours = lives.filter((life) => life.cluster.some((name) => cluster.includes(name)));
+  const followed = ours.filter(({ since }) => since !== null);
+  if (failedAt === undefined) return followed.slice(-1).find((life) => !contradicts(life, records));
+  const first = markOf(records[0]!);
+  const begun = ours.find(({ starts }) =>
+    starts.some((start) => start.position === first.position && start.hash === first.hash),
+  );
+  const then = Math.max(
+    0,
+    followed.findLastIndex(({ since }) => since! <= failedAt),
+  );
+  // The batch may be the one that would have begun the next life. Or it failed unseen, and is a little out of order.
+  const fitting = (slackMs: number) =>
+    followed.slice(then, then + 2).find((life) => !contradicts(life, records, slackMs));
+  return begun ?? fitting(0) ?? fitting(CLOCK_SLACK_MS);
+}
+
+function extended(life: Life, { cluster, records }: PartitionBatch): Life {
+  const [first, last] = [markOf(records[0]!), markOf(records.at(-1)!)];
+  return {
+    ...life,
+    cluster: [...new Set([...life.cluster, ...cluster])],
+    starts: first.position < life.starts.at(-1)!.position ? [...life.starts, first] : life.starts,
+    last: last.position > life.last.position ? last : life.last,
+    latest: records.reduce((most, { timestamp }) => Math.max(most, timestamp), life.latest),
+  };
+}
+
+/** A log only moves forward, so records from before its start, which it never held, get one of their own. */
+function byLog(source: string, { log, starts }: Life, records: readonly KafkaRecord[]): StreamBatch[] {
+  const groups = starts.map((): StreamMessage[] => []);
+  for (const message of records.map(messageOfRecord)) {
+    groups[starts.findIndex(({ position }) => position <= message.position)]!.push(message);
+  }
+  const batches = groups.map((messages, index) => ({ source, log: index === 0 ? log : `${log}.${index}`, messages }));
+  return batches.filter(({ messages }) => messages.length > 0).reverse();
+}
+
+/** The batch as ingest takes it. `failedAt` is for one that is read back from the failure destination. */
+export async function streamBatches(
+  store: Pick<Store, 'online' | 'clock'>,
+  source: string,
+  delivered: PartitionBatch,
+  failedAt?: number,
+): Promise<StreamBatch[]> {
+  const records = delivered.records.toSorted((a, b) => Number(a.offset - b.offset));
+  const batch = { ...delivered, records };
+  let life: Life | undefined;
+  const key = `log/${source}/kafka/${batch.topic}/${batch.partition}`;
+  await updateDocument<{ lives: Life[] }>(store, key, ({ lives } = { lives: [] }) => {
+    const known = lifeOf(lives, batch, failedAt);
+    if (known) {
+      life = extended(known, batch);
+      return JSON.stringify(life) === JSON.stringify(known)
+        ? undefined
+        : { lives: lives.with(lives.indexOf(known), life) };
+    }
+    const earlier = lives.filter(({ cluster }) => cluster.some((name) => batch.cluster.includes(name))).length;
+    const since = failedAt === undefined ? store.clock.now() : earlier === 0 ? failedAt : null;
+    const first = markOf(records[0]!);
+    life = extended(
+      { log: partitionLog(batch, earlier), cluster: [], since, starts: [first], last: first, latest: 0 },
+      batch,
+    );
+    return { lives: [...lives, life] };
+  });
+  return byLog(source, life!, records);
+}

@@ -1,0 +1,66 @@
+/** The commands that compare a store with its feature file, or repair it. They take the store as it stands. */
+import type { Command } from 'commander';
+import { HeadwaterError } from '../../../kernel/errors.js';
+import { applyDefinitions } from '../../../operations/apply/apply.js';
+import type { Plan } from '../../../operations/apply/plan.js';
+import { dropRetired } from '../../../operations/releases/retired.js';
+import type { Definitions } from '../../../storage/registry/definitions.js';
+import type { Store } from '../../../storage/store.js';
+import { readFeatureFile, withContext } from '../context.js';
+import { note, print, printJson, showProgress, warn } from '../output.js';
+
+interface Flags {
+  readonly json?: true;
+  readonly force?: true;
+}
+
+async function showPlan(store: Store, definitions: Definitions, { json, force }: Flags): Promise<Plan> {
+  const plan = await (await import('../../../operations/apply/plan.js')).planChanges(store, definitions);
+  if (json) printJson(plan);
+  else print((await import('../../../operations/apply/describe-plan.js')).describePlan(plan, force));
+  for (const warning of plan.warnings) warn(warning);
+  if (plan.refusals.length > 0) throw new HeadwaterError('conflict', plan.refusals.join('\n'));
+  return plan;
+}
+
+async function runPlan(flags: Flags, command: Command): Promise<void> {
+  const { definitions } = await readFeatureFile(command.optsWithGlobals());
+  await withContext(command, ({ store }) => showPlan(store, definitions, flags), { asStored: true, mayBeEmpty: true });
+}
+
+async function runApply(flags: Flags, command: Command): Promise<void> {
+  const { definitions } = await readFeatureFile(command.optsWithGlobals());
+  await withContext(
+    command,
+    async ({ store, stack }) => {
+      const { sources } = await showPlan(store, definitions, flags);
+      await applyDefinitions(store, definitions, showProgress, flags);
+      if (!stack) await dropRetired(store, 0);
+      note('Applied.');
+      if (stack && sources.some(({ change }) => change !== 'changed')) {
+        note('Run "cdk deploy" too: it adds and removes the streams of sources.');
+      }
+    },
+    { asStored: true, mayBeEmpty: true },
+  );
+}
+
+async function runRebuild(_flags: unknown, command: Command): Promise<void> {
+  const { rebuild } = await import('../../../operations/rebuild.js');
+  await withContext(command, async ({ store }) => printJson(await rebuild(store, showProgress)), { asStored: true });
+}
+
+export function addChanges(program: Command): void {
+  program
+    .command('plan')
+    .description('show what the feature file would change, and what is waiting to be published')
+    .option('--json', 'print the plan as JSON')
+    .action(runPlan);
+  program
+    .command('apply')
+    .description('make the store follow the feature file, filling changed views from history')
+    .option('--force', 'change or drop features that a model in service uses')
+    .option('--json', 'print the plan as JSON')
+    .action(runApply);
+  program.command('rebuild').description('restore the online store from history').action(runRebuild);
+}

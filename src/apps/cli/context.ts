@@ -1,0 +1,138 @@
+/** Opens the store that a command works on: the embedded one, or with `--stack` a deployed one. */
+
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import type { Command } from 'commander';
+import type { OpenStack } from '../../adapters/aws/stack.js';
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import { applyDefinitions } from '../../operations/apply/apply.js';
+import { finishChanges, hasUnfinished } from '../../operations/finish-changes.js';
+import { dropRetired } from '../../operations/releases/retired.js';
+import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
+import { catchUp } from '../../pipeline/ingest/log/append.js';
+import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
+import { listLogs } from '../../storage/history/listing.js';
+import type { Metrics } from '../../storage/metrics.js';
+import { type Definitions, loadDefinitions } from '../../storage/registry/definitions.js';
+import { releasesOf } from '../../storage/registry/registry.js';
+import type { Store } from '../../storage/store.js';
+import { note, showProgress, warn } from './output.js';
+
+export interface StoreFlags {
+  readonly features?: string;
+  readonly data?: string;
+  readonly stack?: string;
+}
+
+export interface Context {
+  readonly store: Store;
+  readonly flags: StoreFlags;
+  /** With `--stack`. */
+  readonly stack?: OpenStack;
+  /** Sends live records the way this store takes them. */
+  readonly send: Send;
+}
+
+export const dataFolderOf = (flags: StoreFlags): string => flags.data ?? '.headwater';
+export const featureFileOf = (flags: StoreFlags): string => flags.features ?? 'features.ts';
+
+export async function readFeatureFile(
+  flags: StoreFlags,
+): Promise<{ definitions: Definitions; inputs: readonly string[] }> {
+  const { bundleFeatureFile } = await import('../../storage/registry/bundle.js');
+  const { bundle, inputs } = await bundleFeatureFile(featureFileOf(flags));
+  return { definitions: loadDefinitions(bundle), inputs };
+}
+
+/** Brings the embedded store up to the feature file, filling whatever changed. */
+export async function followDefinitions(store: Store, definitions: Definitions, flags: StoreFlags): Promise<void> {
+  const snapshot = await store.registry.refresh();
+  const isNew = releasesOf(snapshot)[0]?.definitions !== definitions.id;
+  if (!isNew && !hasUnfinished(snapshot)) return;
+  if (isNew && snapshot.serving) note(`Applying the changes in ${featureFileOf(flags)}.`);
+  await (isNew ? applyDefinitions(store, definitions, showProgress) : finishChanges(store, showProgress));
+  await dropRetired(store, 0);
+}
+
+/** A process that was killed can leave a commit in history but not yet online. Imports are finished by running them again. */
+async function finishLiveCommits(store: Store): Promise<void> {
+  const [newest] = releasesOf(await store.registry.current());
+  for (const source of newest?.loaded.catalog.sources.keys() ?? []) {
+    for (const log of await listLogs(store.objects, source))
+      if (log !== IMPORT_LOG) await catchUp(store, { source, log });
+  }
+}
+
+/** Only logs hold records: a source's folder can hold nothing but the note of an erasure. */
+async function hasRecords({ objects }: Store): Promise<boolean> {
+  for (const folder of await objects.folders(HISTORY_PREFIX)) {
+    const source = folder.slice(folder.indexOf('=') + 1);
+    if ((await listLogs(objects, source)).length > 0) return true;
+  }
+  return false;
+}
+
+/** A mistyped `--data` opens a new store, whose zeros and nulls look like features, on this run and on each after it. */
+export async function warnIfEmpty({ store, flags, stack }: Context): Promise<void> {
+  if (stack || (await hasRecords(store))) return;
+  const folder = JSON.stringify(path.resolve(dataFolderOf(flags)));
+  warn(`The store in ${folder} holds no records. Name another with --data, or add some with "headwater import".`);
+}
+
+const isAboutAbsence = (error: unknown): boolean =>
+  error instanceof HeadwaterError && (error.code === 'not_found' || error.code === 'not_ready');
+
+/** A store that exists can be used with no feature file at hand. */
+function hasOnlyStore(flags: StoreFlags): boolean {
+  if (flags.features !== undefined || existsSync(featureFileOf(flags))) return false;
+  if (flags.data === undefined || existsSync(flags.data)) return existsSync(dataFolderOf(flags));
+  throw new HeadwaterError(
+    'not_found',
+    `There is no store in ${show(flags.data)}, and no ${featureFileOf(flags)} to make one from. Check --data, or give --features.`,
+  );
+}
+
+interface ContextOptions {
+  /** Does not follow the feature file: for commands that compare the two, or repair the store. */
+  readonly asStored?: boolean;
+  /** Does not warn of a store with no records: for commands that start one, or that need none. */
+  readonly mayBeEmpty?: boolean;
+  readonly metrics?: Metrics;
+}
+
+/**
+ * Runs a command against its store. The embedded store first follows the feature file. A deployed store changes only
+ * by `apply` or a deploy.
+ */
+export async function withContext<T>(
+  command: Command,
+  work: (context: Context) => Promise<T>,
+  { asStored = false, mayBeEmpty = false, metrics }: ContextOptions = {},
+): Promise<T> {
+  const flags = command.optsWithGlobals<StoreFlags>();
+  if (flags.stack !== undefined) {
+    const { openStack } = await import('../../adapters/aws/stack.js');
+    const stack = await openStack(flags.stack);
+    return work({ store: { ...stack.store, metrics }, flags, stack, send: stack.send });
+  }
+  const file = asStored || hasOnlyStore(flags) ? undefined : await readFeatureFile(flags);
+  const { openEmbedded } = await import('../../adapters/embedded/open.js');
+  const store = { ...(await openEmbedded(dataFolderOf(flags))), metrics };
+  const context: Context = { store, flags, send: (source, records) => sendRecords(store, source, records) };
+  try {
+    if (file) {
+      store.registry.preload(file.definitions);
+      await followDefinitions(store, file.definitions, flags);
+    }
+    if (!asStored) await finishLiveCommits(store);
+    const result = await work(context);
+    // Last, so that a long result does not scroll it away.
+    if (!mayBeEmpty) await warnIfEmpty(context);
+    return result;
+  } catch (error) {
+    if (!mayBeEmpty && isAboutAbsence(error)) await warnIfEmpty(context);
+    throw error;
+  } finally {
+    await store.close();
+  }
+}

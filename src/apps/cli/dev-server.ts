@@ -1,0 +1,98 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ModelServer } from '../../extensions/models/predict.js';
+import { messageOf } from '../../kernel/errors.js';
+import { LookupLogWriter } from '../../operations/audit/log-writer.js';
+import { runMaintenance } from '../../operations/maintenance/maintenance.js';
+import { runDueJobs, type ScheduledJob } from '../../operations/maintenance/schedule.js';
+import type { PrometheusMetrics } from '../../operations/monitoring/prometheus.js';
+import { GroupCommitter } from '../../pipeline/ingest/group-commit.js';
+import { type LookupFunction, lookup } from '../../pipeline/lookup/lookup.js';
+import { observed } from '../../pipeline/lookup/observe.js';
+import { serveOnLoopback } from '../http/loopback.js';
+import { catalogRoutes } from '../http/routes/catalog.js';
+import { feastRoutes } from '../http/routes/feast.js';
+import { featureRoutes } from '../http/routes/features.js';
+import { lineageRoutes } from '../http/routes/lineage.js';
+import { metricsRoutes } from '../http/routes/metrics.js';
+import { modelRoutes, predictRoutes } from '../http/routes/models.js';
+import { trainingRoutes } from '../http/routes/training-sets.js';
+import { writeRoutes } from '../http/routes/writes.js';
+import type { Context } from './context.js';
+import { type KafkaFlags, topicFollowers } from './kafka.js';
+import { note, warn } from './output.js';
+import { reloadOnChange } from './reload.js';
+import { untilStopped } from './serve.js';
+import { trainingRunner } from './training-jobs.js';
+import { uiRoutesOf } from './ui-server.js';
+
+const MAINTENANCE_MS = 30_000;
+
+/** Runs a task now and then again after each pause. Returns how to stop. */
+function repeat(pauseMs: number, task: () => Promise<void>): () => Promise<void> {
+  const stopping = new AbortController();
+  const loop = (async () => {
+    while (!stopping.signal.aborted) {
+      await task().catch((error: unknown) => warn(messageOf(error)));
+      await sleep(pauseMs, undefined, { signal: stopping.signal }).catch(() => undefined);
+    }
+  })();
+  return () => {
+    stopping.abort();
+    return loop;
+  };
+}
+
+const CHECKUP: ScheduledJob = {
+  name: 'checkup',
+  schedule: { cron: '47 * * * *', timezone: 'UTC' },
+  run: async (store) => (await import('../../operations/monitoring/checkup.js')).checkUp(store, 10_000),
+};
+
+export interface DevOptions extends KafkaFlags {
+  readonly port: number;
+  readonly sampleRate: number;
+  /** What the store reports to. */
+  readonly metrics: PrometheusMetrics;
+}
+
+export async function runDev(context: Context, { port, sampleRate, metrics, ...kafka }: DevOptions): Promise<void> {
+  const followers = await topicFollowers(context, kafka);
+  const { store, flags } = context;
+  const stopped = untilStopped();
+  const writer = new GroupCommitter(context.send);
+  const log = new LookupLogWriter(store.objects, warn);
+  const settledLookup: LookupFunction = (set, rows) => lookup(store, set, rows, { settled: () => writer.settled() });
+  const sampling = { rate: sampleRate, sink: log.sink };
+  const find = observed(store, settledLookup, sampling);
+  const runner = await trainingRunner(context);
+  const models = new ModelServer(store, { settled: () => writer.settled() }, sampling);
+  const server = await serveOnLoopback(
+    port,
+    featureRoutes(store, find),
+    feastRoutes(store, find),
+    writeRoutes(store, (source, records) => writer.send(source, records)),
+    catalogRoutes(store),
+    lineageRoutes(store),
+    modelRoutes(store, models),
+    predictRoutes(models),
+    trainingRoutes(store, runner),
+    metricsRoutes(metrics),
+    await uiRoutesOf(context, runner),
+  );
+  // A deployed store does its own housekeeping, and changes only when asked.
+  const background = flags.stack
+    ? []
+    : [
+        reloadOnChange(context),
+        repeat(MAINTENANCE_MS, () => runMaintenance(store)),
+        repeat(MAINTENANCE_MS, () => runDueJobs(store, [CHECKUP])),
+      ];
+  note(`Headwater is serving on ${server.url}`);
+  background.push(...followers.map((start) => start()));
+
+  await stopped;
+  await server.close();
+  await Promise.all(background.map((stop) => stop()));
+  await writer.settled();
+  await log.flush();
+}

@@ -1,0 +1,82 @@
+import { createRequire } from 'node:module';
+import { Command, Option } from 'commander';
+import { HeadwaterError, messageOf } from '../../kernel/errors.js';
+import { addAudit } from './commands/audit.js';
+import { addChanges } from './commands/changes.js';
+import { addCompact } from './commands/compact.js';
+import { addCost } from './commands/cost.js';
+import { addDev } from './commands/dev.js';
+import { addExplain } from './commands/explain.js';
+import { addExport } from './commands/export.js';
+import { addForget } from './commands/forget.js';
+import { addGet } from './commands/get.js';
+import { addImport } from './commands/import.js';
+import { addInit } from './commands/init.js';
+import { addLineage } from './commands/lineage.js';
+import { addMaterialize } from './commands/materialize.js';
+import { addModels } from './commands/models.js';
+import { addPublish } from './commands/publish.js';
+import { addRedrive, addRejects } from './commands/rejects.js';
+import { addScore } from './commands/score.js';
+import { addSearch } from './commands/search.js';
+import { addSend } from './commands/send.js';
+import { addStats } from './commands/stats.js';
+import { addTrainingSet } from './commands/training-set.js';
+import { addUi } from './commands/ui.js';
+import { note } from './output.js';
+
+/** In the order that help lists them. Each loads what is slow, such as DuckDB or the AWS SDK, only when it runs. */
+const COMMANDS: readonly ((program: Command) => void)[] = [
+  addInit,
+  addDev,
+  addImport,
+  addSend,
+  addGet,
+  addTrainingSet,
+  addMaterialize,
+  addExport,
+  addExplain,
+  addAudit,
+  addStats,
+  addUi,
+  addModels,
+  addScore,
+  addLineage,
+  addSearch,
+  addRejects,
+  addRedrive,
+  addChanges,
+  addPublish,
+  addCompact,
+  addCost,
+  addForget,
+];
+
+function explain(error: unknown): string {
+  if (error instanceof AggregateError) return [...new Set(error.errors.map(explain))].join('\n');
+  if (error instanceof HeadwaterError) return error.message;
+  return `${messageOf(error)}\nSet HEADWATER_DEBUG=1 to see where this came from.`;
+}
+
+export async function main(argv: readonly string[]): Promise<void> {
+  const { version } = createRequire(import.meta.url)('headwater/package.json') as { version: string };
+  const program = new Command('headwater')
+    .description('A real-time feature store whose training sets hold exactly what lookups returned.')
+    .version(version)
+    .option('--features <file>', 'the feature file (default: features.ts)')
+    .option('--data <dir>', 'the embedded store (default: .headwater)')
+    .addOption(new Option('--stack <name>', 'use a deployed store in place of the embedded one').conflicts('data'))
+    .configureHelp({ showGlobalOptions: true })
+    .showSuggestionAfterError();
+  for (const add of COMMANDS) add(program);
+
+  // As when piped into `head`.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+  try {
+    await program.parseAsync(argv);
+  } catch (error) {
+    note(`error: ${explain(error)}`);
+    if (process.env.HEADWATER_DEBUG) console.error(error);
+    process.exitCode = 1;
+  }
+}

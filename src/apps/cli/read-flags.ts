@@ -1,0 +1,43 @@
+/** The flags that settle what a file leaves open, shared by every command that reads one. */
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DATE_ORDERS, type DecimalMark, type ReadOptions } from '../../formats/files/types.js';
+
+function decimalMark(value: string): DecimalMark {
+  if (['.', 'point', 'dot'].includes(value)) return '.';
+  if ([',', 'comma'].includes(value)) return ',';
+  throw new InvalidArgumentError('Use point or comma.');
+}
+
+function delimiter(value: string): string {
+  if (value === 'tab' || value === '\\t') return '\t';
+  if (/^[^"\r\n]$/.test(value)) return value;
+  throw new InvalidArgumentError('Use one character, or tab.');
+}
+
+export function withReadFlags(command: Command): Command {
+  const options = [
+    new Option('--timezone <zone>', 'the zone of times that name none, such as Europe/Berlin (default: UTC)'),
+    new Option('--date-order <order>', 'how to read dates such as 03/04/2025').choices(DATE_ORDERS),
+    new Option('--decimal <mark>', 'the decimal mark in numbers such as 1,250: point or comma').argParser(decimalMark),
+    new Option('--delimiter <character>', 'the CSV separator, or tab (default: detected)').argParser(delimiter),
+    new Option('--encoding <name>', 'the text encoding, such as shift_jis (default: detected)'),
+    new Option('--sheet <name>', "a workbook's sheet, by name or number (default: the first)"),
+    new Option('--skip-bad', 'set bad rows aside and count them, in place of failing'),
+  ];
+  for (const option of options) command.addOption(option.helpGroup('Reading files:'));
+  return command;
+}
+
+/** Picks the reading flags out of all of a command's. */
+export function readOptionsOf(flags: ReadOptions): ReadOptions {
+  const { timezone, dateOrder, decimal, delimiter, encoding, sheet, skipBad } = flags;
+  return { timezone, dateOrder, decimal, delimiter, encoding, sheet, skipBad };
+}
+
+/** The flags that would give these options again. */
+export function readFlagsOf(options: ReadOptions): string[] {
+  return Object.entries(readOptionsOf(options)).flatMap(([name, value]) => {
+    const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+    return typeof value === 'string' ? [flag, value === '\t' ? 'tab' : value] : value ? [flag] : [];
+  });
+}

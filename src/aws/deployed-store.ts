@@ -1,8 +1,0 @@
-import { tmpdir } from 'node:os';
-import type { Store } from '../stores/store.js';
-import { readableStore } from './readable-store.js';
-import { S3Store, s3Client } from './s3-store.js';
-
-export function deployedStore(table: string, bucket: string): Store {
-  return { ...readableStore(table), objects: new S3Store(s3Client(), bucket), scratch: tmpdir() };
-}

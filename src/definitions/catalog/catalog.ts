@@ -1,0 +1,94 @@
+import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
+import { isRecord } from '../../kernel/json.js';
+import type { Catalog, SetPlan, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { Options } from './options.js';
+import { planSet } from './set.js';
+import { planSource } from './source.js';
+import { planTableView, planView } from './view.js';
+
+const NOUNS = new Map([
+  ['eventSource', 'source'],
+  ['cdcSource', 'source'],
+  ['featureTable', 'table'],
+  ['featureView', 'view'],
+  ['featureSet', 'feature set'],
+]);
+
+type Definition = Record<string, unknown> & { kind: string };
+
+const isKind = (value: unknown, ...kinds: string[]): value is Definition =>
+  isRecord(value) && kinds.includes(value.kind as string);
+
+/** Checks a feature file's exports, and whatever they refer to, and plans them. */
+export function buildCatalog(exports: Readonly<Record<string, unknown>>): Catalog {
+  const sources = new Map<string, SourcePlan>();
+  const views = new Map<string, ViewPlan>();
+  const sets = new Map<string, SetPlan>();
+  const names = new Map<string, Definition>();
+
+  /** Plans a definition once, and keeps its name from any other. */
+  function add<Plan>(plans: Map<string, Plan>, definition: Definition, plan: (options: Options) => Plan): Plan {
+    const options = new Options(`${NOUNS.get(definition.kind)} ${show(definition.name)}`, definition);
+    const name = options.name();
+    // Sources are written to and sets are read, so the two may share a name.
+    const claim = `${plans === sources ? 'written' : 'read'} ${name.toLowerCase()}`;
+    if ((names.get(claim) ?? definition) !== definition) options.fail('another definition has this name. Rename one.');
+    names.set(claim, definition);
+    if (!plans.has(name)) plans.set(name, plan(options));
+    return plans.get(name)!;
+  }
+
+  function addSource(definition: Definition): SourcePlan {
+    const kind = definition.kind === 'eventSource' ? 'events' : definition.kind === 'cdcSource' ? 'cdc' : 'table';
+    return add(sources, definition, (options) => planSource(kind, options));
+  }
+
+  function addView(definition: Definition): ViewPlan {
+    return add(views, definition, (options) => {
+      if (definition.kind === 'featureTable') return planTableView(options, addSource(definition));
+      const { source } = definition;
+      if (isKind(source, 'changes')) return planView(options, addSource(source.of as Definition), 'changes');
+      if (!isKind(source, 'eventSource', 'cdcSource')) {
+        return options.fail(`source must be an eventSource, a cdcSource or its .changes, but is ${show(source)}.`);
+      }
+      return planView(options, addSource(source), source.kind === 'cdcSource' ? 'rows' : 'events');
+    });
+  }
+
+  function viewOf(from: unknown, lookup: Options): ViewPlan {
+    if (isKind(from, 'featureView', 'featureTable')) return addView(from);
+    return lookup.fail(`from must be a featureView or a featureTable, but is ${show(from)}.`);
+  }
+
+  for (const value of Object.values(exports).flat()) {
+    if (isKind(value, 'eventSource', 'cdcSource')) addSource(value);
+    else if (isKind(value, 'featureView', 'featureTable')) addView(value);
+    else if (isKind(value, 'featureSet')) add(sets, value, (options) => planSet(options.name(), options, viewOf));
+  }
+  if (sources.size === 0) {
+    throw new HeadwaterError('invalid_definition', 'it exports no definitions. Export a source, a view or a table.');
+  }
+  return { sources, views, sets };
+}
+
+export function findSource(catalog: Catalog, name: string): SourcePlan {
+  const source = catalog.sources.get(name);
+  if (source) return source;
+  const remedy = suggest(name, [...catalog.sources.keys()]);
+  throw new HeadwaterError('not_found', `There is no source or table ${show(name)}. ${remedy}`);
+}
+
+/** The declared columns that a whole file must have: those that place a record, and those that a view reads. */
+export function requiredColumns(catalog: Catalog, source: SourcePlan): Set<string> {
+  const required = new Set([source.timestamp, source.id, ...source.primaryKey]);
+  for (const view of catalog.views.values()) {
+    // A table's file may leave columns out: writes merge.
+    if (view.source !== source || view.feed === 'table') continue;
+    for (const key of view.keys) required.add(key.stored);
+    for (const { column, where } of view.inputs) {
+      required.add(column?.stored ?? null);
+      for (const condition of where) required.add(condition.column);
+    }
+  }
+  return new Set(source.columns.map(({ name }) => name).filter((name) => required.has(name)));
+}

@@ -1,0 +1,136 @@
+/** What comes from what, as plain data: source, view, feature, set, training set, model. */
+import { resolveSet } from '../../definitions/catalog/set.js';
+import type { Metadata, SetPlan, ViewPlan } from '../../kernel/plan.js';
+import { listManifests, type Manifest } from '../../pipeline/training/dataset/manifest.js';
+import type { Definitions } from '../../storage/registry/definitions.js';
+import { servingRelease } from '../../storage/registry/registry.js';
+import type { Store } from '../../storage/store.js';
+import { bindingOf, changesUnder, recordedDefinitions } from '../models/binding.js';
+import { type Trace, tracerOf } from '../models/trace.js';
+import { listVersions, referenceOf } from '../models/versions.js';
+
+/** In the order that data flows. */
+export const NODE_KINDS = ['source', 'view', 'feature', 'set', 'trainingSet', 'model'] as const;
+
+export type NodeKind = (typeof NODE_KINDS)[number];
+
+export interface LineageNode extends Metadata {
+  /** `KIND:NAME`. */
+  readonly id: string;
+  readonly kind: NodeKind;
+  /** A feature's is `view:feature` or `set:feature`, and a model's is `name@version`. */
+  readonly name: string;
+  /** Gone from the feature file, though a training set read it. */
+  readonly dropped?: true;
+  /** Of a feature. */
+  readonly type?: string;
+  readonly definition?: string;
+  /** Of a training set or a model. */
+  readonly createdAt?: string;
+  /** Of a training set. */
+  readonly rows?: number;
+  /** Of a model, with those of its features that have changed since it was trained. */
+  readonly aliases?: readonly string[];
+  readonly changed?: readonly string[];
+}
+
+export interface LineageEdge {
+  readonly from: string;
+  readonly to: string;
+  /** `feeds` is one step along the chain. `column` skips the set, to a training set that holds the feature. */
+  readonly kind: 'feeds' | 'column';
+}
+
+export interface Lineage {
+  readonly nodes: readonly LineageNode[];
+  readonly edges: readonly LineageEdge[];
+}
+
+type Details = Omit<LineageNode, 'id' | 'kind' | 'name'>;
+
+const about = ({ description, owner, tags }: Metadata = {}): Metadata => ({ description, owner, tags });
+
+/** The first account of a node stands, so today's definitions go in before older ones. */
+class Builder {
+  readonly nodes = new Map<string, LineageNode>();
+  readonly edges = new Map<string, LineageEdge>();
+
+  constructor(private readonly current: Definitions) {}
+
+  add(kind: NodeKind, name: string, details: Details, from: readonly string[] = []): string {
+    const id = `${kind}:${name}`;
+    if (!this.nodes.has(id)) this.nodes.set(id, { id, kind, name, ...details });
+    for (const each of from) this.link(each, id, 'feeds');
+    return id;
+  }
+
+  link(from: string, to: string, kind: LineageEdge['kind']): void {
+    this.edges.set(JSON.stringify([from, to]), { from, to, kind });
+  }
+
+  #about(definitions: Definitions, metadata?: Metadata): Details {
+    return { ...about(metadata), ...(definitions !== this.current && { dropped: true }) };
+  }
+
+  view(definitions: Definitions, view: ViewPlan): string {
+    const source = this.add('source', view.source.name, this.#about(definitions, view.source));
+    return this.add('view', view.name, this.#about(definitions, view), [source]);
+  }
+
+  /** Gives no id for a request value. */
+  feature(definitions: Definitions, { owner, name, type, definition, reads }: Trace): string[] {
+    if (owner === null) return [];
+    const id = `feature:${owner}:${name}`;
+    if (this.nodes.has(id)) return [id];
+    const view = definitions.catalog.views.get(owner);
+    const declared = view ? [...view.features, ...view.derived] : definitions.catalog.sets.get(owner)!.derived;
+    const metadata = declared.find((feature) => feature.name === name);
+    const from = [
+      ...(view ? [this.view(definitions, view)] : []),
+      ...[...reads.values()].flatMap((read) => this.feature(definitions, read)),
+    ];
+    return [this.add('feature', `${owner}:${name}`, { ...this.#about(definitions, metadata), type, definition }, from)];
+  }
+
+  set(definitions: Definitions, set: SetPlan): string {
+    if (this.nodes.has(`set:${set.name}`)) return `set:${set.name}`;
+    const features = [...tracerOf(definitions).set(set).values()].flatMap((trace) => this.feature(definitions, trace));
+    // A view, or a list of features, was used as a set and never declared as one.
+    const details = definitions.catalog.sets.has(set.name) ? this.#about(definitions, set) : {};
+    return this.add('set', set.name, details, features);
+  }
+
+  trainingSet(definitions: Definitions, manifest: Manifest): void {
+    const set = resolveSet(definitions.catalog, manifest.set);
+    const details = { createdAt: new Date(manifest.createdAt).toISOString(), rows: manifest.rows };
+    const id = this.add('trainingSet', manifest.id, details, [this.set(definitions, set)]);
+    const traces = tracerOf(definitions).set(set);
+    for (const { name } of manifest.columns.filter(({ own }) => own === null)) {
+      for (const feature of this.feature(definitions, traces.get(name)!)) this.link(feature, id, 'column');
+    }
+  }
+}
+
+export async function readLineage(store: Store): Promise<Lineage> {
+  const current = servingRelease(await store.registry.current()).loaded;
+  const [manifests, models] = await Promise.all([listManifests(store.objects), listVersions(store.objects)]);
+  const builder = new Builder(current);
+  for (const source of current.catalog.sources.values()) builder.add('source', source.name, about(source));
+  for (const view of current.catalog.views.values()) {
+    builder.view(current, view);
+    for (const trace of tracerOf(current).view(view).values()) builder.feature(current, trace);
+  }
+  for (const set of current.catalog.sets.values()) builder.set(current, set);
+  for (const manifest of manifests) {
+    const isCurrent = manifest.definitions === current.id;
+    builder.trainingSet(isCurrent ? current : await recordedDefinitions(store, manifest.definitions), manifest);
+  }
+  for (const model of models) {
+    const changed = changesUnder(await bindingOf(store, model), current).map(({ feature }) => feature);
+    const createdAt = new Date(model.createdAt).toISOString();
+    const details = { description: model.description ?? undefined, createdAt, aliases: model.aliases, changed };
+    builder.add('model', referenceOf(model), details, [builder.add('trainingSet', model.trainingSet, {})]);
+  }
+  const rank = ({ kind }: LineageNode): number => NODE_KINDS.indexOf(kind);
+  return { nodes: [...builder.nodes.values()].sort((a, b) => rank(a) - rank(b)), edges: [...builder.edges.values()] };
+}

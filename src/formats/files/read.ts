@@ -1,0 +1,179 @@
+/**
+ * The one reader of users' files. Each format becomes a SQL scan (formats/). One pass converts the plainly spelt
+ * values (stage.ts). Only the distinct values that remain go through JavaScript (values/), so a clean file never does.
+ */
+import { messageOf, show } from '../../kernel/errors.js';
+import { CLEARED } from '../../kernel/layout.js';
+import { LIMITS } from '../../kernel/limits.js';
+import { identifier, text } from '../../storage/duckdb/text.js';
+import type { Workspace } from '../../storage/duckdb/workspace.js';
+import { distinctOdd, settleDecimals } from './conventions.js';
+import type { InputFile } from './inputs.js';
+import { typeOriginals } from './originals.js';
+import { emptyError, invalid, unreadable } from './problems.js';
+import { openPart } from './readers/open.js';
+import { type Part, type Reading, setAside, TEXT } from './readers/part.js';
+import { resolveOdd } from './resolve.js';
+import { joinStaged, type Rows } from './rows.js';
+import { type Staged, stage } from './stage.js';
+import { type ReadOptions, type ReadRequest, type ReadResult, ROW, type WantedColumn } from './types.js';
+import { localTimes } from './values/time-zone.js';
+import { countSuspects, warnOfSuspects } from './warnings.js';
+
+/** The arms of a CASE that gives why a row is bad, apart from a value that cannot be read. */
+function rules({ name, type, notNull, isKey }: WantedColumn, index: number): string[] {
+  const value = `value${index}`;
+  const column = `column ${show(name)}`;
+  const tooLong = `${text(`${column}: `)} || to_json(left(${value}, 40) || '...') ||
+    ' is longer than the limit of ${LIMITS.keyBytes} bytes for a key. Shorten it, or hash it.'`;
+  return [
+    ...(notNull ? [`WHEN ${value} IS NULL THEN ${text(`${column} has no value. Every row needs one.`)}`] : []),
+    ...(isKey && type === 'string' ? [`WHEN strlen(${value}) > ${LIMITS.keyBytes} THEN ${tooLong}`] : []),
+  ];
+}
+
+const firstOf = (arms: readonly string[]): string => (arms.length > 0 ? `CASE ${arms.join(' ')} END` : 'NULL::VARCHAR');
+
+/** The one pass that a clean file needs: which columns have odd values, and whether any row may be bad. */
+async function survey(reading: Reading, rows: Rows, parts: readonly Part[]) {
+  const { workspace, request } = reading;
+  const counts = request.columns.flatMap((column, index) => [`count(odd${index})`, countSuspects(column, index)]);
+  const query = `SELECT ${[`count(${firstOf(request.columns.flatMap(rules))})`, ...counts]} FROM ${rows.relation}`;
+  const [[broken, ...found]] = (await workspace.rows(query).catch((error: unknown) => {
+    // Parquet is first decoded here. DuckDB names the file, where it can.
+    const culprit = parts.length === 1 ? parts[0] : parts.find(({ path }) => messageOf(error).includes(path));
+    throw unreadable(culprit?.file.name ?? 'One of the files', error);
+  })) as [number[]];
+  const odd = new Map<number, string>();
+  for (const index of request.columns.keys()) {
+    const [odds, suspects] = found.slice(index * 2) as [number, number];
+    if (odds > 0) odd.set(index, await distinctOdd(workspace, rows, index));
+    if (suspects > 0) await warnOfSuspects(reading, rows, index, suspects);
+  }
+  return { odd, mayBeBad: broken! > 0 };
+}
+
+/** Stages the parts, and again if their numbers prove to have a decimal comma: then 1.250 is not what it seemed. */
+async function convert(reading: Reading, parts: readonly Part[], points: boolean) {
+  const staged = await stage(reading, parts, { points, localTimes: reading.options.timezone !== undefined });
+  const rows = await joinStaged(reading, staged);
+  const { odd, mayBeBad } = await survey(reading, rows, parts);
+  const marks = await settleDecimals(reading, rows, odd);
+  if (!points && [...marks.values()].includes(',')) {
+    return convert(
+      reading,
+      staged.flatMap((group) => group.parts),
+      true,
+    );
+  }
+  const resolved = new Map<number, string>();
+  for (const [index, table] of odd) {
+    const lookup = await resolveOdd(reading, rows, index, table, reading.options.decimal ?? marks.get(index) ?? '.');
+    if (lookup) resolved.set(index, lookup);
+  }
+  return { staged, rows, resolved, mayBeBad: mayBeBad || resolved.size > 0 };
+}
+
+/** The rows with their odd values filled in, and a `problem` on the bad ones. */
+async function judge({ workspace, request }: Reading, rows: Rows, resolved: ReadonlyMap<number, string>) {
+  const indexes = [...resolved.keys()];
+  const values = indexes.map((i) => `coalesce(value${i}, lookup${i}.value) AS value${i}`);
+  const joins = indexes.map((i) => `LEFT JOIN ${resolved.get(i)} AS lookup${i} ON odd${i} = lookup${i}.odd`);
+  const problems = [...indexes.map((i) => `lookup${i}.problem`), 'NULL::VARCHAR'];
+  const table = workspace.name('judged');
+  await workspace.run(`CREATE TABLE ${table} AS
+    SELECT COLUMNS(lambda name: name NOT LIKE 'odd%'), coalesce(odd_problem, ${firstOf(request.columns.flatMap(rules))}) AS problem
+    FROM (SELECT staged.* ${values.length > 0 ? `REPLACE (${values})` : ''}, coalesce(${problems}) AS odd_problem
+      FROM ${rows.relation} AS staged ${joins.join(' ')})
+    ORDER BY ${ROW}`);
+  return table;
+}
+
+/** Fails on the first bad row, or sets them all aside. Gives the good rows, and the numbers of the others. */
+async function dropBad(reading: Reading, rows: Rows, judged: string) {
+  const limit = reading.options.skipBad ? '' : 'LIMIT 1';
+  const bad = await reading.workspace.rows(
+    `SELECT ${ROW}, problem FROM ${judged} WHERE problem IS NOT NULL ORDER BY 1 ${limit}`,
+  );
+  const dropped = bad.map(([row]) => row as number);
+  for (const [at, origin] of (await rows.origins(dropped)).entries()) {
+    setAside(reading, { ...origin, reason: bad[at]![1] as string });
+  }
+  if (dropped.length === 0) return { good: judged, dropped };
+  const table = reading.workspace.name('good');
+  await reading.workspace.run(
+    `CREATE TABLE ${table} AS SELECT * EXCLUDE (${ROW}) FROM ${judged} WHERE problem IS NULL`,
+  );
+  return { good: `(SELECT rowid AS ${ROW}, * FROM ${table})`, dropped };
+}
+
+/** The numbers that kept rows had among all the rows. Both lists ascend. */
+function beforeDropping(kept: readonly number[], dropped: readonly number[]): number[] {
+  let gaps = 0;
+  return kept.map((row) => {
+    while (gaps < dropped.length && dropped[gaps]! <= row + gaps) gaps++;
+    return row + gaps;
+  });
+}
+
+function clearedList(columns: readonly WantedColumn[]): string {
+  const names = columns.map(({ name }, i) => `CASE WHEN has${i} AND value${i} IS NULL THEN ${text(name)} END`);
+  return `list_filter([${names}]::VARCHAR[], lambda name: name IS NOT NULL) AS ${CLEARED}`;
+}
+
+function noRows(name: string, staged: readonly Staged[]): Error {
+  if (staged.every(({ columns }) => columns.length === 0)) return emptyError(name);
+  return invalid(`${name} has a header but no rows. Give a file with rows in it.`);
+}
+
+export async function readFiles(
+  workspace: Workspace,
+  files: readonly InputFile[],
+  request: ReadRequest,
+  options: ReadOptions = {},
+): Promise<ReadResult> {
+  // A wrong zone is refused even where no time needs it.
+  if (options.timezone !== undefined) localTimes(options.timezone);
+  const warnings = new Set<string>();
+  const reading: Reading = { workspace, request, options, skipped: [], warn: (message) => warnings.add(message) };
+  const name = files.length === 1 ? files[0]!.name : `${files[0]?.name} (like the ${files.length - 1} after it)`;
+  const opened: (Part | undefined)[] = [];
+  for (const file of files) opened.push(await openPart(reading, file));
+  const parts = opened.filter((part) => part !== undefined);
+  if (parts.length === 0) throw emptyError(name);
+  for (const [index, file] of files.entries()) if (!opened[index]) reading.warn(`${file.name} is empty.`);
+
+  const points = options.decimal ? options.decimal === ',' : parts.some((part) => part.suggestsDecimalComma);
+  const { staged, rows, resolved, mayBeBad } = await convert(reading, parts, points);
+  if (rows.count === 0 && reading.skipped.length === 0) throw noRows(name, staged);
+  const { good, dropped } = mayBeBad
+    ? await dropBad(reading, rows, await judge(reading, rows, resolved))
+    : { good: rows.relation, dropped: [] };
+
+  const typings = await typeOriginals(reading, rows.originals, good);
+  const original = rows.originals.map(({ name, column, type }, index) => {
+    const keepsText = request.originalAsText && type === TEXT && typings[index];
+    return { name, column, ...(keepsText && { typed: `${column}_typed` }) };
+  });
+  const columns = [
+    ROW,
+    ...request.columns.map((column, index) => `value${index} AS ${identifier(column.name)}`),
+    ...(request.trackCleared ? [clearedList(request.columns)] : []),
+    ...original.flatMap(({ column, typed }, index) => [
+      ...(typed ? [column] : []),
+      `${typings[index] ?? column} AS ${typed ?? column}`,
+    ]),
+  ];
+  const relation = workspace.name('read');
+  await workspace.run(`CREATE VIEW ${relation} AS SELECT ${columns} FROM ${good}`);
+  const present = request.columns.filter((_, index) => staged.some(({ sources }) => sources[index]! >= 0));
+  return {
+    relation,
+    rows: rows.count - dropped.length,
+    present: new Set(present.map((column) => column.name)),
+    original,
+    skipped: reading.skipped,
+    warnings: [...warnings],
+    locate: async (kept) => (await rows.origins(beforeDropping(kept, dropped))).map(({ place }) => place),
+  };
+}

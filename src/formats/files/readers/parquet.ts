@@ -1,0 +1,68 @@
+/** Parquet is never copied: its footers give the row counts, and each row knows its number in its file. */
+import { filePath } from '../../../storage/duckdb/text.js';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { InputFile } from '../inputs.js';
+import { unreadable } from '../problems.js';
+import type { Part, Reading, Scan } from './part.js';
+
+const REMEDY = 'If it was cut short, copy or export it again.';
+
+interface ParquetPart extends Part {
+  readonly rows: number;
+}
+
+const reader = (paths: readonly string[]): string =>
+  `read_parquet([${paths.map(filePath)}], hive_partitioning = false)`;
+
+/** The top-level names as the file spells them: DuckDB renames those that differ only by case. */
+function topLevelNames(schema: readonly (readonly unknown[])[]): string[] {
+  const names: string[] = [];
+  let nested = 0;
+  for (const [name, children] of schema.slice(1)) {
+    if (nested === 0) names.push(name as string);
+    else nested--;
+    nested += (children as number | null) ?? 0;
+  }
+  return names;
+}
+
+async function scanOf(workspace: Workspace, parts: readonly ParquetPart[], names: readonly string[]): Promise<Scan> {
+  const from = `${reader(parts.map(({ path }) => path))} AS file(${names.map((_, index) => `c${index}`)})`;
+  const types = await workspace.rows(`SELECT column_type FROM (DESCRIBE SELECT * FROM ${from})`);
+  let rows = 0;
+  const starts = parts.map((part) => {
+    rows += part.rows;
+    return rows - part.rows;
+  });
+  return {
+    from,
+    columns: names.map((name, index) => ({ name, sql: `c${index}`, type: types[index]![0] as string })),
+    numbered: { rows, row: `file_row_number${parts.length > 1 ? ` + [${starts}][file_index::BIGINT + 1]` : ''}` },
+  };
+}
+
+export async function openParquet({ workspace }: Reading, file: InputFile): Promise<Part> {
+  try {
+    const schema = await workspace.rows(
+      `SELECT name, num_children::BIGINT, concat_ws(' ', type, converted_type, logical_type, scale, precision)
+       FROM parquet_schema(${filePath(file.path)})`,
+    );
+    const part: ParquetPart = {
+      file,
+      path: file.path,
+      rows: await workspace.count(reader([file.path])),
+      shape: JSON.stringify(schema.slice(1)),
+      scan: (parts) => scanOf(workspace, parts as ParquetPart[], topLevelNames(schema)),
+      async origins(rows) {
+        const texts = await workspace.rows(
+          `SELECT to_json(_hw_record)::VARCHAR FROM ${reader([file.path])} AS _hw_record
+           WHERE file_row_number IN (SELECT unnest([${rows}])) ORDER BY file_row_number`,
+        );
+        return rows.map((row, index) => ({ place: `${file.name}, row ${row + 1}`, text: texts[index]![0] as string }));
+      },
+    };
+    return part;
+  } catch (error) {
+    throw unreadable(file.name, error, REMEDY);
+  }
+}

@@ -1,0 +1,79 @@
+/** What every format turns a file into, so that one pipeline can convert and check them all. */
+import { createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { InputFile } from '../inputs.js';
+import { badRowError } from '../problems.js';
+import type { BadRow, ReadOptions, ReadRequest } from '../types.js';
+
+/** One call of `readFiles`. */
+export interface Reading {
+  readonly workspace: Workspace;
+  readonly request: ReadRequest;
+  readonly options: ReadOptions;
+  readonly skipped: BadRow[];
+  warn(message: string): void;
+}
+
+/** A value in a scan. Its type is `TEXT` for a CSV cell, and otherwise DuckDB's name for it. */
+export interface Cell {
+  readonly sql: string;
+  readonly type: string;
+}
+
+export const TEXT = 'TEXT';
+
+export interface Scan {
+  /** Everything after FROM. It has `file_index`, and gives rows in the order of the files. */
+  readonly from: string;
+  readonly columns: readonly (Cell & { readonly name: string })[];
+  /** The files turned out to have different columns, so each must answer for its own. */
+  readonly isUneven?: boolean;
+  /** Where the scan can number its own rows, they need not be copied. */
+  readonly numbered?: { readonly row: string; readonly rows: number };
+}
+
+export interface Origin {
+  readonly place: string;
+  readonly text: string;
+}
+
+export interface Part {
+  readonly file: InputFile;
+  /** Where DuckDB reads it: the file itself if it looks clean, or else a clean copy. */
+  readonly path: string;
+  /** Neighbouring parts of one shape are scanned together. */
+  readonly shape: string;
+  /** Semicolons are what spreadsheets write where the comma is the decimal mark. */
+  readonly suggestsDecimalComma?: boolean;
+  /** What else to try when a column is missing. */
+  readonly advice?: string;
+  scan(parts: readonly Part[]): Promise<Scan>;
+  /** Rewrites a file that looked clean, but that DuckDB refused. */
+  clean?(): Promise<Part>;
+  /** Where rows came from, given their ascending numbers in this part. It may read the file again. */
+  origins(rows: readonly number[]): Promise<Origin[]>;
+}
+
+export function setAside(reading: Reading, row: BadRow): void {
+  if (!reading.options.skipBad) throw badRowError(row);
+  reading.skipped.push(row);
+}
+
+export async function scratchCopy(workspace: Workspace, chunks: AsyncIterable<string | Buffer>): Promise<string> {
+  const path = workspace.file('copy');
+  await pipeline(chunks, createWriteStream(path));
+  return path;
+}
+
+/** The items at some ascending positions of a stream. */
+export async function pick<T>(batches: AsyncIterable<readonly T[]>, positions: readonly number[]): Promise<T[]> {
+  const picked: T[] = [];
+  let start = 0;
+  for await (const batch of batches) {
+    while (positions[picked.length]! < start + batch.length) picked.push(batch[positions[picked.length]! - start]!);
+    if (picked.length === positions.length) break;
+    start += batch.length;
+  }
+  return picked;
+}

@@ -1,0 +1,59 @@
+/** Reads each distinct odd value of a column once, into a table that SQL can join. */
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import type { Value } from '../../kernel/values.js';
+import { settleDateOrder } from './conventions.js';
+import type { Reading } from './readers/part.js';
+import type { Rows } from './rows.js';
+import type { DecimalMark } from './types.js';
+import { type Conventions, oddValue, parseOdd } from './values/odd-value.js';
+import { localTimes } from './values/time-zone.js';
+
+function wallClock({ options: { timezone }, warn }: Reading, name: string): Conventions['fromWall'] {
+  if (timezone === undefined) return (wall) => wall;
+  const local = localTimes(timezone);
+  let warned = false;
+  return (wall, text) => {
+    const { ms, unclear } = local(wall);
+    if (unclear && !warned) {
+      warned = true;
+      warn(
+        `Column ${show(name)}: clocks in ${timezone} changed at ${show(text)}. Such times take the offset from ` +
+          `before the change, so this one is ${new Date(ms).toISOString()}.`,
+      );
+    }
+    return ms;
+  };
+}
+
+/** A table of `odd`, and its `value` or `problem`; or nothing, if every odd value only means null. */
+export async function resolveOdd(reading: Reading, rows: Rows, index: number, odd: string, decimal: DecimalMark) {
+  const { workspace, request } = reading;
+  const column = request.columns[index]!;
+  const dateOrder = column.type === 'timestamp' ? await settleDateOrder(reading, rows, index, odd) : undefined;
+  const conventions = { decimal, dateOrder, fromWall: wallClock(reading, column.name) };
+  const writer = await workspace.createTable('resolved', [
+    { name: 'id', type: 'int' },
+    { name: 'value', type: column.type },
+    { name: 'problem', type: 'string' },
+  ]);
+  let matters = false;
+  try {
+    for await (const [ids, texts] of workspace.columns(`SELECT rowid, odd FROM ${odd}`)) {
+      const problems: Value[] = ids!.map(() => null);
+      const values = texts!.map((json, at) => {
+        try {
+          return oddValue(parseOdd(json as string), column, conventions);
+        } catch (error) {
+          if (!(error instanceof HeadwaterError)) throw error;
+          problems[at] = `column ${show(column.name)}: ${error.message}`;
+          return null;
+        }
+      });
+      matters ||= [...values, ...problems].some((each) => each !== null);
+      writer.append([ids!, values, problems]);
+    }
+  } finally {
+    writer.close();
+  }
+  return matters ? `(SELECT odd, value, problem FROM ${odd} JOIN ${writer.table} ON ${odd}.rowid = id)` : undefined;
+}

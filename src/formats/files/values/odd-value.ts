@@ -1,0 +1,78 @@
+/** Reads one value that is not spelt plainly: respells it, then lets the kernel decide. */
+import { coerce } from '../../../kernel/coerce.js';
+import { show } from '../../../kernel/errors.js';
+import { parseJson } from '../../../kernel/json.js';
+import type { DeclaredColumn } from '../../../kernel/plan.js';
+import { isList, type Value } from '../../../kernel/values.js';
+import { invalid } from '../problems.js';
+import type { DateOrder, DecimalMark } from '../types.js';
+import { parseWrittenTime } from './dates.js';
+import { plainNumber } from './numbers.js';
+
+const MISSING = /^(?:|na|n\/a|#n\/a|<na>|null|none|nan|nat|\\n)$/i;
+const PYTHON_TOKEN = /'((?:[^'\\]|\\.)*)'|"(?:[^"\\]|\\.)*"|\b(?:None|nan)\b/g;
+
+/** How a whole column is written. */
+export interface Conventions {
+  readonly decimal: DecimalMark;
+  readonly dateOrder: DateOrder | undefined;
+  /** The instant of a time with no zone. */
+  fromWall(wall: number, text: string): number;
+}
+
+/** The brackets let a bare 64-bit number keep its digits. */
+export const parseOdd = (json: string): unknown => (parseJson(`[${json}]`) as unknown[])[0];
+
+function numberOf(text: string, { decimal }: Conventions): string {
+  const plain = plainNumber(text, decimal);
+  if (plain === undefined && plainNumber(text, decimal === '.' ? ',' : '.') !== undefined) {
+    throw invalid(`${show(text)} does not fit the column's decimal mark, "${decimal}". Correct it, or pass --decimal.`);
+  }
+  return plain ?? text;
+}
+
+function timeOf(text: string, { unit }: DeclaredColumn, { dateOrder, fromWall }: Conventions): unknown {
+  const time = unit && /^\d+$/.test(text) ? undefined : parseWrittenTime(text, dateOrder);
+  if (time) return new Date(time.hasZone ? time.ms : fromWall(time.ms, text));
+  if (!unit && /^\d{5}(?:[.,]\d+)?$/.test(text)) {
+    throw invalid(
+      `${show(text)} looks like a spreadsheet's day number. Format the column as a date, and save it again.`,
+    );
+  }
+  if (dateOrder && parseWrittenTime(text, dateOrder === 'dmy' ? 'mdy' : 'dmy')) {
+    throw invalid(
+      `${show(text)} does not fit the column's date order, ${dateOrder}. Correct it, or pass --date-order.`,
+    );
+  }
+  return text;
+}
+
+/** A list in a cell: JSON, or as Python prints one. */
+function listOf(text: string): unknown {
+  const respelt = text.replace(PYTHON_TOKEN, (token, single?: string) => {
+    if (single === undefined) return token[0] === '"' ? token : 'null';
+    return `"${single.replace(/\\.|"/g, (found) => ({ "\\'": "'", '"': '\\"' })[found] ?? found)}"`;
+  });
+  try {
+    return text.startsWith('[') ? parseOdd(respelt) : text;
+  } catch {
+    return text;
+  }
+}
+
+function respelt(raw: unknown, column: DeclaredColumn, conventions: Conventions): unknown {
+  const { type } = column;
+  if (type === 'timestamp' && typeof raw === 'number' && raw > 0 && raw < 1e8) {
+    return timeOf(String(raw), column, conventions);
+  }
+  if (typeof raw !== 'string' || type === 'string') return raw;
+  const text = raw.trim();
+  if (MISSING.test(text)) return null;
+  if (isList(type)) return listOf(text);
+  if (type === 'bool') return text.replace(/^([01])\.0+$/, '$1');
+  return type === 'timestamp' ? timeOf(text, column, conventions) : numberOf(text, conventions);
+}
+
+/** Throws `invalid_input` with the value and the remedy; the caller adds the place. */
+export const oddValue = (raw: unknown, column: DeclaredColumn, conventions: Conventions): Value =>
+  coerce(respelt(raw, column, conventions), column.type, column.unit);

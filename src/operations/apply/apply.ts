@@ -1,0 +1,83 @@
+/**
+ * A changed view gets a new generation of online state beside the old. From the moment it is registered, writers keep
+ * both up to date; a backfill adds what was committed before; then one write to the registry switches lookups over.
+ */
+
+import { HeadwaterError } from '../../kernel/errors.js';
+import type { ViewPlan } from '../../kernel/plan.js';
+import { getOwn } from '../../kernel/values.js';
+import { AS_WRITTEN, needsPublish } from '../../storage/history/publishes.js';
+import { type Definitions, viewFingerprint } from '../../storage/registry/definitions.js';
+import { REGISTRY_BACKUP_PREFIX, type RegistryState, type ViewVersion } from '../../storage/registry/state.js';
+import { saveDefinitions, updateRegistry, viewsOfRelease } from '../../storage/registry/update.js';
+import type { Progress, Store } from '../../storage/store.js';
+import { finishChanges } from '../finish-changes.js';
+import { isUnfilled } from '../releases/generations.js';
+import { withPublish } from '../releases/publications.js';
+import { modelRefusal, refusalsOf } from './refusals.js';
+import { shapesAfter } from './shapes.js';
+
+export interface ApplyOptions {
+  /** Changes or drops features that an aliased model version uses. */
+  readonly force?: boolean;
+}
+
+/** The version whose state the view can take over, if there is one. */
+export function keptVersion(state: RegistryState, definitions: Definitions, view: ViewPlan): ViewVersion | undefined {
+  const fingerprint = viewFingerprint(definitions, view);
+  const kept = [state.next, state.serving].map((release) => release && getOwn(release.views, view.name));
+  return kept.find((version) => version?.fingerprint === fingerprint && !version.isStale) ?? undefined;
+}
+
+export async function checkNotLost(store: Store): Promise<void> {
+  if ((await store.objects.list(REGISTRY_BACKUP_PREFIX)).length === 0) return;
+  // Another process may have made the first release since the registry was read.
+  if ((await store.registry.refresh()).epoch > 0) return;
+  throw new HeadwaterError('not_ready', 'The online store is empty, but there is history. Run "headwater rebuild".');
+}
+
+/** A continuous table that starts to wait for publishes goes on serving the rows that it has. */
+async function keepingServedRows(store: Store, state: RegistryState, { catalog }: Definitions): Promise<RegistryState> {
+  const newest = state.next ?? state.serving;
+  const starting = (newest ? await viewsOfRelease(store, newest) : []).filter(({ name, publish }) => {
+    const view = catalog.views.get(name);
+    return publish === 'continuous' && view && needsPublish(view);
+  });
+  return starting.reduce((changed, { name }) => withPublish(changed, name, AS_WRITTEN, {}), state);
+}
+
+/** Makes the definitions the store's newest. They serve at once, unless `finishChanges` has work to do first. */
+export async function registerRelease(store: Store, definitions: Definitions, options: ApplyOptions = {}) {
+  const { catalog } = definitions;
+  await updateRegistry(store, async (state) => {
+    if ((state.next ?? state.serving)?.definitions === definitions.id) return null;
+    if (state.epoch === 1) await checkNotLost(store);
+    const refusals = await refusalsOf(store, state, catalog);
+    if (!options.force) refusals.push(...(await modelRefusal(store, definitions)));
+    if (refusals.length > 0) throw new HeadwaterError('conflict', refusals.join('\n'));
+
+    const versionOf = (view: ViewPlan): ViewVersion =>
+      keptVersion(state, definitions, view) ?? {
+        fingerprint: viewFingerprint(definitions, view),
+        generation: state.epoch,
+      };
+    const views = Object.fromEntries([...catalog.views].map(([name, view]) => [name, versionOf(view)]));
+    const release = { ...(await saveDefinitions(store, definitions)), views };
+    const mustFill = [...catalog.views.keys()].some((view) => isUnfilled(state, release, view));
+    const after = {
+      ...(await keepingServedRows(store, state, definitions)),
+      sources: shapesAfter(state.sources, catalog),
+    };
+    return mustFill ? { ...after, next: release } : { ...after, serving: release, next: null };
+  });
+}
+
+export async function applyDefinitions(
+  store: Store,
+  definitions: Definitions,
+  progress?: Progress,
+  options?: ApplyOptions,
+): Promise<void> {
+  await registerRelease(store, definitions, options);
+  await finishChanges(store, progress);
+}

@@ -1,0 +1,202 @@
+/** What applying a feature file would do. It changes nothing. */
+
+import { type AffectedModel, modelsAffected } from '../../extensions/models/impact.js';
+import { type Trace, type Traces, tracerOf, withReads } from '../../extensions/models/trace.js';
+import type { Catalog, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { formatDuration } from '../../kernel/time.js';
+import { reachMs } from '../../kernel/window.js';
+import { needsPublish } from '../../storage/history/publishes.js';
+import { listRevisions } from '../../storage/history/revisions.js';
+import type { Definitions } from '../../storage/registry/definitions.js';
+import type { Snapshot } from '../../storage/registry/registry.js';
+import type { Store } from '../../storage/store.js';
+import { hasUnfinished } from '../finish-changes.js';
+import { waitingDrops } from '../tables/drops.js';
+import { checkNotLost, keptVersion } from './apply.js';
+import { hasHistory, refusalsOf } from './refusals.js';
+
+export type ChangeKind = 'added' | 'changed' | 'removed';
+
+/** A column or setting of a source, or a feature of a view or set. */
+export interface PartChange {
+  readonly name: string;
+  readonly change: ChangeKind;
+  readonly definition: string;
+  readonly was?: string;
+}
+
+export interface DefinitionChange {
+  readonly name: string;
+  readonly change: ChangeKind;
+  /** None, where only such things as a description changed. */
+  readonly parts: readonly PartChange[];
+}
+
+export interface Plan {
+  readonly sources: readonly DefinitionChange[];
+  readonly views: readonly (DefinitionChange & { readonly backfill: boolean })[];
+  readonly sets: readonly DefinitionChange[];
+  readonly models: readonly AffectedModel[];
+  /** For each table that waits for publishes: its unpublished rows, and its dropped files yet to be imported. */
+  readonly waiting: readonly { readonly table: string; readonly rows: number; readonly files: number }[];
+  /** An earlier change has not ended. */
+  readonly unfinished: boolean;
+  readonly warnings: readonly string[];
+  readonly refusals: readonly string[];
+}
+
+/** By name. Parts differ when their `identity` does. */
+type Parts = ReadonlyMap<string, { readonly identity: string; readonly definition: string }>;
+
+const settings = (all: Record<string, string | null | undefined>): Parts =>
+  new Map(Object.entries(all).flatMap(([name, text]) => (text ? [[name, { identity: text, definition: text }]] : [])));
+
+function featureParts(traces: Traces): Parts {
+  const identityOf = (trace: Trace): string =>
+    [...withReads([trace])]
+      .map(({ fingerprint }) => fingerprint)
+      .sort()
+      .join();
+  return new Map(
+    [...traces].map(([name, trace]) => [name, { identity: identityOf(trace), definition: trace.definition }]),
+  );
+}
+
+function sourceParts({ layouts }: Definitions, source: SourcePlan): Parts {
+  const duration = (ms: number | null) => (ms === null ? null : formatDuration(ms));
+  const declared = source.columns.map(
+    (column) => [column.name, { identity: JSON.stringify(column), definition: column.type }] as const,
+  );
+  const computed = [...source.computed, ...source.changeComputed].map((column) => {
+    const { fingerprint = '' } = layouts.get(source.name)!.find(({ compute }) => compute?.column === column)!;
+    return [column.name, { identity: fingerprint, definition: `${column.type}, computed by ${column.value}` }] as const;
+  });
+  const { id, timestamp, watermarkMs, retentionMs } = source;
+  const options = {
+    '(id)': id,
+    '(timestamp)': timestamp,
+    '(watermark)': duration(watermarkMs),
+    '(retention)': duration(retentionMs),
+  };
+  return new Map([...declared, ...computed, ...settings(options)]);
+}
+
+function viewParts(definitions: Definitions, view: ViewPlan): Parts {
+  const when = (schedule: ViewPlan['materialize']) => schedule && `${schedule.cron} ${schedule.timezone}`;
+  const options = {
+    '(publish)': view.publish === 'continuous' ? null : view.publish,
+    '(schedule)': when(view.publishSchedule),
+    '(materialize)': when(view.materialize),
+  };
+  return new Map([...featureParts(tracerOf(definitions).view(view)), ...settings(options)]);
+}
+
+function partChanges(before: Parts, after: Parts): PartChange[] {
+  return [...new Set([...after.keys(), ...before.keys()])].flatMap((name): PartChange[] => {
+    const [old, now] = [before.get(name), after.get(name)];
+    if (!now || !old) return [{ name, change: now ? 'added' : 'removed', definition: (now ?? old)!.definition }];
+    const was = old.definition === now.definition ? {} : { was: old.definition };
+    return old.identity === now.identity ? [] : [{ name, change: 'changed', definition: now.definition, ...was }];
+  });
+}
+
+/** The descriptions, owners and tags of a definition and of its own features. */
+function notesOf(plan: object): string {
+  const { features = [], derived = [] } = plan as Partial<ViewPlan>;
+  const noted = [plan as ViewPlan, ...features, ...derived].filter(
+    ({ description, owner, tags }) => description ?? owner ?? tags,
+  );
+  return JSON.stringify(noted.map(({ name, description, owner, tags }) => [name, description, owner, tags]).sort());
+}
+
+function changesOf<Kind extends object>(
+  [before, after]: readonly [Definitions | undefined, Definitions],
+  plansOf: (catalog: Catalog) => ReadonlyMap<string, Kind>,
+  partsOf: (definitions: Definitions, plan: Kind) => Parts,
+): DefinitionChange[] {
+  const [olds, nows] = [before ? plansOf(before.catalog) : new Map<string, Kind>(), plansOf(after.catalog)];
+  return [...new Set([...nows.keys(), ...olds.keys()])].flatMap((name) => {
+    const [old, now] = [olds.get(name), nows.get(name)];
+    const parts = partChanges(old ? partsOf(before!, old) : new Map(), now ? partsOf(after, now) : new Map());
+    if (old && now && parts.length === 0 && notesOf(old) === notesOf(now)) return [];
+    return [{ name, change: old && now ? 'changed' : now ? 'added' : 'removed', parts }];
+  });
+}
+
+async function needsBackfill(
+  store: Store,
+  snapshot: Snapshot,
+  definitions: Definitions,
+  view?: ViewPlan,
+): Promise<boolean> {
+  if (!view || view.publish === 'offline' || keptVersion({ ...snapshot, next: null }, definitions, view)) return false;
+  return hasHistory(store, view.source.name);
+}
+
+async function warningsOf(store: Store, before: Catalog | undefined, after: Catalog): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const { name, id, watermarkMs, retentionMs } of after.sources.values()) {
+    const old = before?.sources.get(name);
+    if (!old || !(await hasHistory(store, name))) continue;
+    if (old.id !== id || old.watermarkMs !== watermarkMs) {
+      warnings.push(`${name}: a new id or watermark judges new records only. History keeps its verdicts.`);
+    }
+    if ((retentionMs ?? Infinity) < (old.retentionMs ?? Infinity)) {
+      warnings.push(`${name}: events older than ${formatDuration(retentionMs!)} will be deleted from history.`);
+    }
+  }
+  for (const { name, source, features, publish } of after.views.values()) {
+    const expired = (await listRevisions(store.objects, source.name, 'expiry')).at(-1)?.before;
+    const reach = Math.max(...features.map(({ window }) => (window ? reachMs(window) : 0)));
+    if (expired !== undefined && store.clock.now() - reach < expired) {
+      warnings.push(
+        `${name}: its windows reach past ${new Date(expired).toISOString()}, before which retention has deleted events.`,
+      );
+    }
+    if (publish === 'snapshot' && before?.views.get(name)?.publish === 'triggered') {
+      warnings.push(`${name}: as a snapshot, it keeps only the rows of its last publish.`);
+    }
+  }
+  return warnings;
+}
+
+async function waitingOf(store: Store, snapshot: Snapshot): Promise<Plan['waiting']> {
+  const waiting = [];
+  for (const { name } of [...(snapshot.serving?.loaded.catalog.views.values() ?? [])].filter(needsPublish)) {
+    const rows = await (await import('../tables/publish.js')).waitingRows(store, snapshot, name);
+    waiting.push({ table: name, rows, files: (await waitingDrops(store.objects, name)).length });
+  }
+  return waiting;
+}
+
+export async function planChanges(store: Store, definitions: Definitions): Promise<Plan> {
+  const snapshot = await store.registry.refresh();
+  if (snapshot.epoch === 0) await checkNotLost(store);
+  const { catalog } = definitions;
+  const versions = [snapshot.serving?.loaded, definitions] as const;
+  const changed = new Map(changesOf(versions, ({ views }) => views, viewParts).map((view) => [view.name, view]));
+  const views = [];
+  for (const name of new Set([...catalog.views.keys(), ...changed.keys()])) {
+    const backfill = await needsBackfill(store, snapshot, definitions, catalog.views.get(name));
+    if (backfill || changed.has(name))
+      views.push({ name, change: 'changed' as const, parts: [], ...changed.get(name), backfill });
+  }
+  return {
+    sources: changesOf(
+      versions,
+      ({ sources }) => new Map([...sources].filter(([, { kind }]) => kind !== 'table')),
+      sourceParts,
+    ),
+    views,
+    sets: changesOf(
+      versions,
+      ({ sets }) => sets,
+      (version, set) => featureParts(tracerOf(version).set(set)),
+    ),
+    models: await modelsAffected(store, definitions),
+    waiting: await waitingOf(store, snapshot),
+    unfinished: hasUnfinished(snapshot),
+    warnings: await warningsOf(store, snapshot.serving?.loaded.catalog, catalog),
+    refusals: await refusalsOf(store, snapshot, catalog),
+  };
+}

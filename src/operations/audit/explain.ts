@@ -1,0 +1,166 @@
+/** Why a key has the values it has: each feature's window, the records in it, and those that were left out. */
+import { describeFeature } from '../../definitions/catalog/describe-feature.js';
+import { CHANGE, CLEARED, feedColumns, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
+import type { FeaturePlan, LookupPlan, ViewPlan } from '../../kernel/plan.js';
+import { MAX_TIME, MIN_TIME } from '../../kernel/time.js';
+import { getOwn, type Value, type ValueType } from '../../kernel/values.js';
+import { edgeAt } from '../../kernel/window.js';
+import { readRows } from '../../pipeline/lookup/request.js';
+import { type Fields, fieldsOf, questionOf } from '../../pipeline/lookup/sampling.js';
+import { servingSet } from '../../pipeline/lookup/sets.js';
+import { openHistories } from '../../pipeline/training/join/histories.js';
+import { conditionSql, identifier, literal } from '../../storage/duckdb/text.js';
+import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
+import { entriesSql } from '../../storage/history/feed.js';
+import { servingRelease } from '../../storage/registry/registry.js';
+import type { Store } from '../../storage/store.js';
+import { recompute, valueIn } from './recompute.js';
+
+export interface ShownRecord {
+  readonly eventTime: string;
+  readonly knownTime: string;
+  /** The column that the feature reads, if it reads one. */
+  readonly value?: Value;
+  readonly record: Fields;
+  /** Why it was left out. `notYetKnown` arrived after the time in question. */
+  readonly reason?: Exclude<RecordStatus, 'counted'> | 'notYetKnown';
+}
+
+export interface Records {
+  readonly count: number;
+  /** Newest first, and no more than the limit. */
+  readonly shown: readonly ShownRecord[];
+}
+
+export interface ExplainedFeature {
+  readonly name: string;
+  readonly type: ValueType;
+  readonly value: Value;
+  readonly view: string | null;
+  readonly origin: 'records' | 'derived' | 'override';
+  /** In words; or, for a derived feature, its code. */
+  readonly definition: string;
+  /** Event times from `from` up to but not including `to`. Null reaches back for ever. */
+  readonly window?: { readonly from: string | null; readonly to: string };
+  readonly counted?: Records;
+  readonly leftOut?: Records;
+}
+
+export interface Explanation {
+  readonly set: string;
+  readonly at: string;
+  readonly keys: Fields;
+  readonly features: readonly ExplainedFeature[];
+}
+
+const iso = (time: number): string => new Date(Math.min(Math.max(time, MIN_TIME), MAX_TIME)).toISOString();
+
+/** A table of one key's records of every status, each with `_hw_event`, and with `_hw_until` if it was replaced. */
+async function recordsOfKey(workspace: Workspace, { view, on }: LookupPlan, history: string, keys: Fields) {
+  const isKey = (column: (index: number) => string): string => {
+    const tests = view.keys.map(({ type }, index) => {
+      const value = valueIn(keys, { name: on[index]!, type }) as string | number | boolean | null;
+      return value === null ? 'false' : `${column(index)} = ${literal(value, type)}`;
+    });
+    return ['true', ...tests].join(' AND ');
+  };
+  const table = workspace.name('records');
+  await workspace.run(`CREATE TABLE ${table} AS
+    SELECT *, epoch_ms(${view.feed === 'changes' ? CHANGE.time : SYSTEM.eventTime}) AS _hw_event FROM ${history}
+    LEFT JOIN (SELECT seq AS _hw_entry, until AS _hw_until FROM (${entriesSql(view, history)})
+      WHERE ${isKey((index) => `key${index}`)}) ON _hw_entry = ${SYSTEM.seq}
+    WHERE ${isKey((index) => identifier(view.keys[index]!.stored))}
+      AND (_hw_entry IS NOT NULL OR ${SYSTEM.status} <> 'counted')`);
+  return table;
+}
+
+function takesSql(view: ViewPlan, feature: FeaturePlan): string {
+  const { column, where } = view.inputs[feature.input]!;
+  const types = new Map(feedColumns(view.source, view.feed).map(({ stored, type }) => [stored, type]));
+  const tests = where.map((condition) => conditionSql(condition, types.get(condition.column)!));
+  if (!column) return ['true', ...tests].join(' AND ');
+  const clears = view.feed === 'table' ? `list_contains(${CLEARED}, ${literal(column.stored, 'string')})` : 'false';
+  return [`(${identifier(column.stored)} IS NOT NULL OR ${clears})`, ...tests].join(' AND ');
+}
+
+async function evidenceOf(
+  workspace: Workspace,
+  table: string,
+  { view, feature, at, limit }: { view: ViewPlan; feature: FeaturePlan; at: number; limit: number },
+) {
+  const from = view.ttlMs === null ? edgeAt(feature.edges.start, at) : at - view.ttlMs;
+  const to = edgeAt(feature.edges.end, at);
+  const columns = feedColumns(view.source, view.feed);
+  const input = view.inputs[feature.input]!.column;
+  const counts = `${SYSTEM.status} = 'counted' AND epoch_ms(${SYSTEM.knownTime}) <= ${at}`;
+  const find = async (isCounted: boolean): Promise<Records> => {
+    const rows = await workspace.rows(`SELECT count(*) OVER (), _hw_event, ${SYSTEM.knownTime}, ${SYSTEM.status},
+        ${columns.map(({ stored }) => identifier(stored)).join(', ')}
+      FROM ${table} WHERE _hw_event < ${to} AND _hw_event >= ${Math.max(from, MIN_TIME)} AND ${takesSql(view, feature)}
+        AND ${isCounted ? `${counts} AND coalesce(_hw_until > ${at}, true)` : `NOT (${counts})`}
+      ORDER BY _hw_event DESC, ${SYSTEM.knownTime} DESC, ${SYSTEM.seq} DESC LIMIT ${limit}`);
+    const shown = rows.map(([, event, known, status, ...values]): ShownRecord => {
+      const record = fieldsOf(columns, values);
+      const reason = (status === 'counted' ? 'notYetKnown' : status) as ShownRecord['reason'];
+      return {
+        eventTime: iso(event as number),
+        knownTime: iso(known as number),
+        ...(input && { value: getOwn(record, input.name) }),
+        ...(!isCounted && { reason }),
+        record,
+      };
+    });
+    return { count: (rows[0]?.[0] as number | undefined) ?? 0, shown };
+  };
+  const window = { from: Number.isFinite(from) ? iso(from) : null, to: iso(to) };
+  return { window, counted: await find(true), leftOut: await find(false) };
+}
+
+/** The serving definitions, the set, and one caller's row as the training path takes it. */
+export async function openQuestion(store: Store, name: string, row: unknown) {
+  const snapshot = await store.registry.current();
+  const set = servingSet(snapshot, name);
+  return { definitions: servingRelease(snapshot).loaded, set, question: questionOf(set, readRows(set, [row])[0]!) };
+}
+
+export interface ExplainRequest {
+  readonly set: string;
+  /** As a lookup takes it. */
+  readonly row: unknown;
+  readonly at: number;
+  /** The most records to show in each list. */
+  readonly limit: number;
+}
+
+/** Works from history, so it gives what a training set holds for any time, past or future. */
+export async function explain(store: Store, { set: name, row, at, limit }: ExplainRequest): Promise<Explanation> {
+  const { definitions, set, question } = await openQuestion(store, name, row);
+  return withWorkspace(store.scratch, async (workspace) => {
+    const histories = await openHistories(workspace, store, { definitions, set });
+    const [values] = await recompute(workspace, store, { definitions, set, histories }, [{ ...question, at }]);
+    const about = (column: { name: string; type: ValueType }, origin: ExplainedFeature['origin']) => ({
+      name: column.name,
+      type: column.type,
+      value: getOwn(values!, column.name)!,
+      origin: Object.hasOwn(question.given, column.name) ? ('override' as const) : origin,
+    });
+    const features: ExplainedFeature[] = [];
+    for (const lookup of set.lookups) {
+      const { view } = lookup;
+      const table = await recordsOfKey(workspace, lookup, histories.get(view.source.name)!.relation, question.keys);
+      for (const output of lookup.outputs) {
+        const feature = view.features[output.index];
+        const code = () => String(view.derived[output.index - view.features.length]!.value);
+        features.push({
+          ...about(output, feature ? 'records' : 'derived'),
+          view: view.name,
+          definition: feature ? describeFeature(view, feature) : code(),
+          ...(feature && (await evidenceOf(workspace, table, { view, feature, at, limit }))),
+        });
+      }
+    }
+    for (const each of set.derived)
+      features.push({ ...about(each, 'derived'), view: null, definition: String(each.value) });
+    return { set: set.name, at: iso(at), keys: question.keys, features };
+  });
+}

@@ -1,0 +1,25 @@
+import { batchLog } from '../../pipeline/ingest/import/apply.js';
+import { fence } from '../../pipeline/ingest/log/append.js';
+import { encodeDocument } from '../../storage/documents.js';
+import { listLogs } from '../../storage/history/listing.js';
+import { publishKey } from '../../storage/history/publishes.js';
+import type { RegistryState } from '../../storage/registry/state.js';
+import type { Store } from '../../storage/store.js';
+import { mapAll } from '../../storage/support/map-all.js';
+
+/** Afterwards no commit of the source is unfinished, or can still be made, from before `epoch`. */
+export async function fenceLogs(store: Store, source: string, epoch: number): Promise<void> {
+  await store.registry.current(epoch);
+  const logs = await listLogs(store.objects, source);
+  await mapAll(logs, (log) => fence(store, batchLog(source, log), (cursor) => cursor.epoch >= epoch), {
+    concurrency: 16,
+  });
+}
+
+/** Closes a table's publishes that are under way, and puts them where training sets read them. */
+export async function sealPublishes(store: Store, { publishing }: RegistryState, table: string): Promise<void> {
+  for (const publish of publishing.filter((pending) => pending.table === table)) {
+    await fenceLogs(store, table, publish.epoch);
+    await store.objects.create(publishKey(table, publish), encodeDocument({}));
+  }
+}

@@ -1,0 +1,84 @@
+/** Made-up records of a source's schema. */
+import type { Catalog, SourcePlan } from '../../kernel/plan.js';
+import { type Column, elementOf, isList, type Scalar } from '../../kernel/values.js';
+import type { Condition } from '../../kernel/where.js';
+import type { Random } from './random.js';
+
+/** A stream's message about the key with this number, at this time. */
+export type MessageMaker = (key: number, time: number) => unknown;
+
+export interface RecordAssumptions {
+  /** In each column that is neither a key nor an id. */
+  readonly distinctValues: number;
+  /** The share of records that have a value which a `where` names. */
+  readonly matchShare: number;
+}
+
+const LIST_LENGTH = 4;
+const ID_LENGTH = 36;
+/** Of a change stream's messages. The rest are inserts. */
+export const UPDATE_SHARE = 0.5;
+
+/** A value on the passing side of a condition, where one can be told. */
+function passing(condition: Condition): Scalar[] {
+  if (condition.op === 'in') return [...condition.values];
+  if (!('value' in condition) || typeof condition.value !== 'number') return [];
+  return [condition.value + (condition.op.startsWith('g') ? 1 : -1)];
+}
+
+function nthValue({ type }: Column, nth: number, time: number): Scalar {
+  switch (elementOf(type)) {
+    case 'string':
+      return `v${String(nth).padStart(9, '0')}`;
+    case 'int':
+      return nth;
+    case 'float':
+      return (99 + nth * 137) / 100;
+    case 'bool':
+      return nth % 2 === 0;
+    case 'timestamp':
+      return new Date(time).toISOString();
+  }
+}
+
+export function messageMaker(
+  catalog: Catalog,
+  source: SourcePlan,
+  { distinctValues, matchShare }: RecordAssumptions,
+  random: Random,
+): MessageMaker {
+  const views = [...catalog.views.values()].filter((view) => view.source === source);
+  const keys = new Set(views.flatMap((view) => view.keys.map(({ stored }) => stored)));
+  const ids = new Set(source.kind === 'cdc' ? source.primaryKey : [source.id]);
+  const conditions = views.flatMap(({ inputs }) => inputs.flatMap(({ where }) => where));
+  let serial = 0;
+
+  const makers = source.columns.map((column): [string, (key: number, time: number) => unknown] => {
+    const { name, type } = column;
+    const named = conditions.filter((condition) => condition.column === name).flatMap(passing);
+    const any = (time: number) => nthValue(column, random.int(1, distinctValues), time);
+    const digit = () => random.int(0, 15).toString(16);
+    if (keys.has(name)) return [name, (key) => nthValue(column, key, 0)];
+    if (ids.has(name) && type === 'string') return [name, () => Array.from({ length: ID_LENGTH }, digit).join('')];
+    if (ids.has(name)) return [name, (_, time) => nthValue(column, serial, time)];
+    if (isList(type)) return [name, (_, time) => Array.from({ length: LIST_LENGTH }, () => any(time))];
+    const canMatch = named.length > 0 && type !== 'timestamp';
+    return [name, (_, time) => (canMatch && random.chance(matchShare) ? random.pick(named) : any(time))];
+  });
+
+  let last: { key: number; row: Record<string, unknown> } | undefined;
+  return (key, time) => {
+    serial++;
+    const fields = makers.map(([name, make]): [string, unknown] => [name, make(key, time)]);
+    if (source.kind !== 'cdc') return Object.fromEntries(fields);
+    const before = last?.key === key && random.chance(UPDATE_SHARE) ? last.row : null;
+    const isKept = (name: string) => ids.has(name) || name === source.timestamp;
+    const after = Object.fromEntries(
+      fields.map(([name, value]) => [name, before && isKept(name) ? before[name] : value]),
+    );
+    last = { key, row: after };
+    const table = source.tables?.[0]?.split('.') ?? [];
+    const place = { ts_ms: time, lsn: serial, table: table.at(-1), schema: table.at(-2), db: table.at(-3) };
+    return { op: before ? 'u' : 'c', before, after, source: place, ts_ms: time };
+  };
+}

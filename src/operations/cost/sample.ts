@@ -1,0 +1,184 @@
+/** Runs the real pipeline, in memory and on a clock of its own, and counts what its requests would be billed. */
+import { tmpdir } from 'node:os';
+import { REGISTRY_MAX_AGE_MS } from '../../adapters/aws/deployment.js';
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import { Question } from '../../kernel/online/evaluation.js';
+import { shapeOf } from '../../kernel/online/shape.js';
+import { DAY_MS } from '../../kernel/time.js';
+import { claimPrefix } from '../../pipeline/ingest/deduplication/claims.js';
+import { rowPrefix } from '../../pipeline/ingest/deduplication/rows.js';
+import { ingestStream } from '../../pipeline/ingest/stream.js';
+import { pageKey } from '../../storage/online/keys.js';
+import { readState } from '../../storage/online/reader.js';
+import { type Target, targetsOf } from '../../storage/online/targets.js';
+import type { Definitions } from '../../storage/registry/definitions.js';
+import { Registry } from '../../storage/registry/registry.js';
+import { applyDefinitions } from '../apply/apply.js';
+import { itemBytes, MeteredObjectStore, MeteredOnlineStore, Usage } from './meter.js';
+import type { Random } from './random.js';
+import type { MessageMaker } from './records.js';
+
+const START = Date.UTC(2026, 0, 1);
+export const BATCH_RECORDS = 1000;
+/** Enough for a head to fill and spill, and for a light key's windows to turn over. */
+const COUNTED_BATCHES = 300;
+const COUNTED_RECORDS = 5000;
+/** Records come in visits: about this many, this far apart. */
+const VISIT = { records: 10, gapMs: 30_000 };
+/** DynamoDB stores this much beside each item. */
+export const ITEM_OVERHEAD_BYTES = 100;
+/** As long as a Kinesis position is, since id claims and cursors hold one. */
+const positionOf = (serial: number): string => `056-${10n ** 55n + BigInt(serial)}-0000000`;
+
+export interface Workload {
+  readonly definitions: Definitions;
+  readonly source: string;
+  readonly make: MessageMaker;
+  readonly random: Random;
+  readonly historyDays: number;
+  readonly batchMs: number;
+  /** A key's past is made at its true rate for this many records, and before those is thinned to as many again. */
+  readonly pastRecords: number;
+}
+
+export interface ViewSample {
+  /** The key's own item, which each batch rewrites. */
+  readonly head: Usage;
+  /** What a key that outgrows its item spills into. */
+  readonly pages: Usage;
+  /** For one lookup after each batch. */
+  readonly lookups: Usage;
+  storedBytes: number;
+  /** The key's own item, at the end. */
+  item?: Uint8Array;
+}
+
+/** Totals over `batches` batches of one key's records. */
+export interface KeySample {
+  readonly records: number;
+  readonly batches: number;
+  readonly views: ReadonlyMap<string, ViewSample>;
+  readonly claims: Usage;
+  readonly rows: Usage;
+  /** The log's cursor, and the registry. */
+  readonly cursors: Usage;
+  readonly s3: MeteredObjectStore['usage'];
+}
+
+async function pipeline({ definitions, source, make, random }: Workload) {
+  let [now, serial] = [START, 0];
+  const sleep = async (ms: number) => {
+    now += Math.ceil(ms);
+  };
+  const clock = { now: () => now, sleep, random: random.next };
+  const [online, objects] = [new MeteredOnlineStore(), new MeteredObjectStore(clock)];
+  const registry = new Registry(online, clock, REGISTRY_MAX_AGE_MS);
+  const store = { online, objects, clock, registry, scratch: tmpdir() };
+  registry.preload(definitions);
+  await applyDefinitions(store, definitions);
+  const snapshot = await registry.refresh();
+
+  /** Returns the messages' size. */
+  async function commit(arrivals: readonly { key: number; time: number }[]): Promise<number> {
+    const messages = arrivals.map(({ key, time }) => ({
+      position: positionOf(serial++),
+      arrivedAt: time,
+      data: Buffer.from(JSON.stringify(make(key, time))),
+    }));
+    now = Math.max(now, arrivals.at(-1)!.time + 1);
+    const [rejected] = (await ingestStream(store, { source, log: 'kinesis-00000000-0', messages })).rejected;
+    if (rejected) {
+      const remedy = 'Let its computed columns take any value of their inputs, or pass --source to leave it out.';
+      const problem = `A made-up record of ${show(source)} was refused: ${rejected.reason}`;
+      throw new HeadwaterError('invalid_input', `${problem} ${remedy}`);
+    }
+    return messages.reduce((bytes, { data }) => bytes + data.length, 0);
+  }
+
+  function forget(): void {
+    online.take('');
+    objects.usage = { puts: 0, gets: 0, bytes: 0 };
+  }
+
+  return { store, commit, forget, targets: targetsOf(snapshot, source, snapshot.epoch) };
+}
+
+/** The gaps between a key's records, which average a day over `perDay`. */
+function gaps(random: Random, perDay: number): () => number {
+  const mean = DAY_MS / perDay;
+  const short = Math.min(VISIT.gapMs, mean);
+  const long = mean * VISIT.records - short * (VISIT.records - 1);
+  return () => -Math.log(1 - random.next()) * (random.chance(1 / VISIT.records) ? long : short);
+}
+
+function pastTimes(gap: () => number, end: number, most: number): number[] {
+  const times = [end];
+  for (let time = end - gap(); time > START && times.length < most; time -= gap()) times.push(Math.round(time));
+  const unfilled = times.length < most ? 0 : times.at(-1)! - START;
+  const older = Math.min(most, Math.floor((unfilled * times.length) / Math.max(1, end - times.at(-1)!)));
+  for (let left = older; left > 0; left--) times.push(START + Math.floor((unfilled * (left - 1)) / older));
+  return times.reverse();
+}
+
+function storedUnder(online: MeteredOnlineStore, prefix: string) {
+  return [...online.items.values()].filter(({ key }) => key.startsWith(prefix));
+}
+
+/** What one key costs in steady state, at so many records a day. */
+export async function sampleKey(workload: Workload, perDay: number): Promise<KeySample> {
+  const { source, random, historyDays, batchMs } = workload;
+  const { store, commit, forget, targets } = await pipeline(workload);
+  const { online, clock } = store;
+  const gap = gaps(random, perDay);
+  const ofKey = (times: readonly number[]) => times.map((time) => ({ key: 1, time: Math.round(time) }));
+  let time = START + historyDays * DAY_MS;
+  const past = pastTimes(gap, time, workload.pastRecords);
+  for (let at = 0; at < past.length; at += BATCH_RECORDS) await commit(ofKey(past.slice(at, at + BATCH_RECORDS)));
+  time += gap();
+  // No id comes twice, and these would slow each search for the key's items.
+  await online.delete(storedUnder(online, claimPrefix(source)).map(({ key }) => key));
+  forget();
+
+  const blank = (): ViewSample => ({ head: new Usage(), pages: new Usage(), lookups: new Usage(), storedBytes: 0 });
+  const views = new Map(targets.map(({ view }) => [view.name, blank()]));
+  const heads = new Map<Target, string>();
+  let [records, batches] = [0, 0];
+  for (; batches < COUNTED_BATCHES && records < COUNTED_RECORDS; batches++) {
+    const times: number[] = [];
+    const closes = (Math.floor(time / batchMs) + 1) * batchMs;
+    for (; time < closes && times.length < BATCH_RECORDS; time += gap()) times.push(time);
+    await commit(ofKey(times));
+    records += times.length;
+    for (const target of targets) {
+      const { view, prefix } = target;
+      const { head, pages, lookups } = views.get(view.name)!;
+      pages.add(online.take(pageKey(prefix, '')));
+      head.add(online.take(prefix));
+      const key =
+        heads.get(target) ?? storedUnder(online, prefix).find(({ key }) => !key.startsWith(pageKey(prefix, '')))?.key;
+      if (key) heads.set(target, key);
+      const question = new Question(shapeOf(view), clock.now(), () => true);
+      await readState(online, [{ question, prefix, key: key?.slice(prefix.length) ?? 'unknown' }]);
+      lookups.add(online.take(prefix));
+    }
+  }
+  // Replaced pages linger for minutes, and are no part of what is stored.
+  online.deleteExpired(clock.now() + DAY_MS / 24);
+  for (const target of targets) {
+    const sample = views.get(target.view.name)!;
+    for (const item of storedUnder(online, target.prefix)) sample.storedBytes += itemBytes(item) + ITEM_OVERHEAD_BYTES;
+    sample.item = online.items.get(heads.get(target) ?? '')?.data;
+  }
+  const [claims, rows] = [online.take(claimPrefix(source)), online.take(rowPrefix(source))];
+  return { records, batches, views, claims, rows, cursors: online.take(''), s3: store.objects.usage };
+}
+
+/** The bytes of one record, on the stream and in history, from a full batch of different keys. */
+export async function sampleSizes(workload: Workload): Promise<{ messageBytes: number; historyBytes: number }> {
+  const { store, commit, forget } = await pipeline(workload);
+  await commit([{ key: 0, time: START }]);
+  forget();
+  const arrival = (_: unknown, index: number) => ({ key: workload.random.int(1, 1e7), time: START + index + 1 });
+  const bytes = await commit(Array.from({ length: BATCH_RECORDS }, arrival));
+  return { messageBytes: bytes / BATCH_RECORDS, historyBytes: store.objects.usage.bytes / BATCH_RECORDS };
+}

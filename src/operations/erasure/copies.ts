@@ -1,0 +1,68 @@
+/** The places besides history and online state that can hold an entity. */
+
+import type { SetPlan } from '../../kernel/plan.js';
+import { toJson } from '../../kernel/values.js';
+import { removeWaiting, type Selection } from '../../pipeline/ingest/redrive/dead-letters.js';
+import { plansOf } from '../../pipeline/training/dataset/draft.js';
+import { labelsKey, listManifests } from '../../pipeline/training/dataset/manifest.js';
+import { resultKey } from '../../pipeline/training/jobs/training-job.js';
+import { parquetSql } from '../../storage/duckdb/parquet.js';
+import { identifier, text } from '../../storage/duckdb/text.js';
+import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
+import type { Store } from '../../storage/store.js';
+import { eraseLookups } from '../audit/lookup-log.js';
+import { type Key, mentions, textMentions } from './entity.js';
+
+export function eraseRejects(store: Store, keys: ReadonlyMap<string, Key>, selection: Selection): Promise<number> {
+  return removeWaiting(store.objects, selection, ({ data }, source) => {
+    const key = keys.get(source);
+    return key !== undefined && textMentions(key, Buffer.from(data, 'base64').toString());
+  });
+}
+
+/** The log is only a sample, so a lookup goes if any of its fields could be the entity's, as an entry of a `lastN` is. */
+export function eraseLoggedLookups(store: Store, keys: readonly Key[]): Promise<number> {
+  return eraseLookups(store, (lookup) => {
+    const named = Object.values(lookup.values).filter((value) => typeof value !== 'number');
+    const fields = [...Object.values(lookup.keys), ...Object.values(lookup.given), ...named];
+    return keys.some((key) => mentions(key, fields));
+  });
+}
+
+/** The columns by which a set's callers give a key column: its own name, and any that `on` maps it to. */
+function callerNames({ lookups }: SetPlan, column: string): string[] {
+  const mapped = lookups.flatMap(({ view, on }) => on.filter((_, index) => view.keys[index]!.name === column));
+  return [...new Set([column, ...mapped])];
+}
+
+/** A test for a Parquet file's rows that have the key, under any of `namesOf`'s names. */
+export async function holdsSql(workspace: Workspace, file: string, key: Key, namesOf = (name: string) => [name]) {
+  const columns = (await workspace.rows(`SELECT column_name FROM (DESCRIBE ${parquetSql([file])})`)).flat();
+  const tests = key.map(({ name, type, value }) => {
+    const spelt = text(String(toJson(value, type)));
+    const equal = (column: string): string =>
+      type === 'timestamp' ? `try_cast(${column} AS TIMESTAMP) = ${spelt}::TIMESTAMP` : `${column}::VARCHAR = ${spelt}`;
+    const present = namesOf(name).filter((each) => columns.includes(each));
+    return `(${['false', ...present.map(identifier).map(equal)].join(' OR ')})`;
+  });
+  return `coalesce(${tests.join(' AND ')}, false)`;
+}
+
+/** The saved training sets whose labels or rows name the entity. They are a model's record, so they are left alone. */
+export async function trainingSetsHolding(store: Store, keys: readonly Key[]): Promise<string[]> {
+  const holding = new Set<string>();
+  for (const manifest of await listManifests(store.objects)) {
+    const { set } = await plansOf(store, manifest);
+    await withWorkspace(store.scratch, async (workspace) => {
+      for (const object of [labelsKey(manifest.id), resultKey(manifest.id)]) {
+        const file = workspace.file('parquet');
+        if (holding.has(manifest.id) || !(await store.objects.download(object, file))) continue;
+        for (const key of keys) {
+          const test = await holdsSql(workspace, file, key, (name) => callerNames(set, name));
+          if ((await workspace.count(`(${parquetSql([file])} WHERE ${test})`)) > 0) holding.add(manifest.id);
+        }
+      }
+    });
+  }
+  return [...holding];
+}

@@ -1,0 +1,53 @@
+/**
+ * Every change is first written to the registry, and then carried out by whoever comes by: the command that made it,
+ * the next command, or maintenance. Each step is safe to repeat after a crash, and beside another process at it.
+ */
+
+import { getOwn } from '../kernel/values.js';
+import type { Snapshot } from '../storage/registry/registry.js';
+import type { RegistryState } from '../storage/registry/state.js';
+import { updateRegistry } from '../storage/registry/update.js';
+import type { Progress, Store } from '../storage/store.js';
+import { type Delegate, switchTo, viewsToFill } from './releases/next-release.js';
+
+export const hasUnfinished = ({ revising, next, publishing }: RegistryState): boolean =>
+  revising.length > 0 || next !== null || publishing.length > 0;
+
+// The steps load DuckDB only when they need it: it is slow to load, and a new store has nothing to fill.
+
+async function fillNext(store: Store, snapshot: Snapshot, progress?: Progress): Promise<void> {
+  for (const views of await viewsToFill(store, snapshot)) {
+    await (await import('./backfill/backfill.js')).backfill(store, snapshot, views, progress);
+  }
+  await switchTo(store, snapshot.next!);
+}
+
+/** With no release being filled, any generation that comes later gets this publish from its own backfill. */
+async function finishPublish(store: Store, snapshot: Snapshot, progress?: Progress): Promise<void> {
+  const publish = snapshot.publishing[0]!;
+  const { table, epoch } = publish;
+  const serving = snapshot.serving!;
+  await (await import('./backfill/fence.js')).sealPublishes(store, snapshot, table);
+  if (
+    serving.loaded.catalog.views.get(table)?.publish === 'triggered' &&
+    getOwn(serving.views, table)!.generation < epoch
+  ) {
+    await (await import('./backfill/backfill.js')).fillPublish(store, serving, publish, progress);
+  }
+  await updateRegistry(store, (state) => ({
+    ...state,
+    publishing: state.publishing.filter((other) => other.table !== table || other.epoch !== epoch),
+  }));
+}
+
+export async function finishChanges(store: Store, progress?: Progress, delegate?: Delegate): Promise<void> {
+  for (;;) {
+    const snapshot = await store.registry.refresh();
+    const [revision] = snapshot.revising;
+    if (revision) await (await import('./revisions/revise.js')).carryOut(store, revision, progress);
+    else if (snapshot.next && (await delegate?.(snapshot))) return;
+    else if (snapshot.next) await fillNext(store, snapshot, progress);
+    else if (snapshot.publishing.length > 0) await finishPublish(store, snapshot, progress);
+    else return;
+  }
+}

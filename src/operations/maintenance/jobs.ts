@@ -1,0 +1,43 @@
+/** Everything that runs on a schedule. Each job loads DuckDB only when it runs. */
+import type { Catalog } from '../../kernel/plan.js';
+import type { Delegate } from '../releases/next-release.js';
+import type { ScheduledJob } from './schedule.js';
+
+const HOURLY = { cron: '17 * * * *', timezone: 'UTC' };
+const DAILY = { cron: '47 2 * * *', timezone: 'UTC' };
+
+export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJob[] {
+  const jobs: ScheduledJob[] = [];
+  for (const { name, publishSchedule } of catalog.views.values()) {
+    if (!publishSchedule) continue;
+    jobs.push({
+      name: `publish/${name}`,
+      schedule: publishSchedule,
+      run: async (store) => (await import('../tables/publish.js')).publish(store, name, { delegate }),
+    });
+  }
+  for (const { name, retentionMs } of catalog.sources.values()) {
+    if (retentionMs === null) continue;
+    jobs.push({
+      name: `retention/${name}`,
+      schedule: DAILY,
+      run: async (store) => (await import('./retention.js')).expireEvents(store, name),
+    });
+  }
+  for (const source of catalog.sources.keys()) {
+    jobs.push({
+      name: `compact/${source}`,
+      schedule: HOURLY,
+      run: async (store) => (await import('./compact.js')).compactSource(store, source),
+    });
+  }
+  for (const { name: view, materialize: schedule } of catalog.views.values()) {
+    if (!schedule) continue;
+    jobs.push({
+      name: `materialize/${view}`,
+      schedule,
+      run: async (store) => (await import('../../extensions/materialize/materialize.js')).materialize(store, { view }),
+    });
+  }
+  return jobs;
+}

@@ -1,0 +1,32 @@
+/** Keeps two processes from paying for the same work. Nothing depends on it for correctness: all such work may overlap. */
+import { updateDocument } from '../../storage/documents.js';
+import type { ReadableStore } from '../../storage/store.js';
+import { uniqueToken } from '../../storage/support/token.js';
+
+const LEASE_MS = 2 * 60_000;
+const RENEWAL_MS = 30_000;
+
+/** Runs `work` unless another process is at it. The lease of one that died lapses within two minutes. */
+export async function withLease(store: ReadableStore, name: string, work: () => Promise<unknown>): Promise<boolean> {
+  const holder = uniqueToken();
+  const holdFor = async (ms: number): Promise<boolean> => {
+    const now = store.clock.now();
+    const lease = await updateDocument<{ holder: string; until: number }>(store, `lease/${name}`, (old) =>
+      old && old.holder !== holder && old.until > now ? undefined : { holder, until: now + ms },
+    );
+    return lease?.holder === holder;
+  };
+  if (!(await holdFor(LEASE_MS))) return false;
+  let renewing: Promise<unknown> | undefined;
+  const renewal = setInterval(() => {
+    renewing = holdFor(LEASE_MS).catch(() => undefined);
+  }, RENEWAL_MS).unref();
+  try {
+    await work();
+    return true;
+  } finally {
+    clearInterval(renewal);
+    await renewing;
+    await holdFor(-LEASE_MS);
+  }
+}

@@ -1,0 +1,36 @@
+/** The scheduled check: audits what was served since the last one, looks for drift, and clears up after both. */
+
+import { DAY_MS } from '../../kernel/time.js';
+import { mergeApplyTimes } from '../../pipeline/ingest/log/apply-times.js';
+import { decodeDocument, encodeDocument } from '../../storage/documents.js';
+import type { Store } from '../../storage/store.js';
+import { audit } from '../audit/audit.js';
+import { expireLookups } from '../audit/lookup-log.js';
+import { MONITORING_PREFIX } from '../audit/report.js';
+import { readStats } from './stats.js';
+
+const CHECKPOINT = `${MONITORING_PREFIX}checkup.json`;
+
+/** `settleMs` is how long a lookup can take to reach the log. Newer ones wait for the next check. */
+export async function checkUp(store: Store, settleMs: number): Promise<void> {
+  const { objects, metrics } = store;
+  const { serving } = await store.registry.refresh();
+  if (!serving) return;
+  await expireLookups(store);
+  for (const source of serving.loaded.catalog.sources.keys()) await mergeApplyTimes(store, source);
+
+  const now = store.clock.now();
+  const kept = await objects.get(CHECKPOINT);
+  const audited = kept ? decodeDocument<{ until: number }>(kept, CHECKPOINT).until : 0;
+  const until = Math.max(audited, now - settleMs);
+  const { mismatched } = await audit(store, { since: Math.max(audited, until - DAY_MS), until });
+  metrics?.record({ AuditMismatches: mismatched });
+  await objects.put(CHECKPOINT, encodeDocument({ until }));
+
+  // A whole day, so that night is not taken for drift.
+  const features = (await readStats(store, { since: now - DAY_MS, until: now })).sets.flatMap((set) => set.features);
+  metrics?.record({
+    DriftedFeatures: features.filter(({ drifted }) => drifted).length,
+    MissingFeatures: features.filter(({ missing }) => missing).length,
+  });
+}

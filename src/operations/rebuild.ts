@@ -1,0 +1,137 @@
+/** Restores the online store from the object store alone, whether it is gone or only damaged. */
+
+import { HeadwaterError, show } from '../kernel/errors.js';
+import { getOwn } from '../kernel/values.js';
+import type { RowVersion } from '../pipeline/ingest/deduplication/rows.js';
+import { type Cursor, cursorKey, logCountKey, readCursor } from '../pipeline/ingest/log/cursor.js';
+import { decodeDocument, encodeDocument, updateDocument } from '../storage/documents.js';
+import { withWorkspace } from '../storage/duckdb/workspace.js';
+import { sequenceOf } from '../storage/history/header.js';
+import { listLogs } from '../storage/history/listing.js';
+import { type HeadedFile, listHeaders } from '../storage/history/rewrite.js';
+import type { OnlineItem } from '../storage/ports.js';
+import type { Definitions } from '../storage/registry/definitions.js';
+import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
+import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
+import type { Progress, Store } from '../storage/store.js';
+import { uniqueToken } from '../storage/support/token.js';
+import { finishChanges } from './finish-changes.js';
+import { withFreshGenerations } from './releases/generations.js';
+import { dropUnused } from './releases/retired.js';
+import { hasRows } from './revisions/decide.js';
+import { currentRows, repairGuards, restoreClaims } from './revisions/guards.js';
+import { rewriteHistory } from './revisions/revise.js';
+import { wholeHistory } from './revisions/whole-history.js';
+
+/** The registry's last changes can have died before their copies, and their epochs must not be used again. */
+const EPOCH_MARGIN = 1000;
+/** The online items that are JSON documents, and that the store can do without or gets back from history. */
+const DOCUMENTS = /^(log|id|row|schedule|lease)\//;
+
+function isReadable(item: OnlineItem): boolean {
+  try {
+    return Boolean(decodeDocument(item.data, 'An online item'));
+  } catch {
+    return false;
+  }
+}
+
+async function deleteUnreadable({ online }: Store): Promise<void> {
+  for await (const page of online.scan('')) {
+    const keys = page.filter((key) => DOCUMENTS.test(key));
+    const items = keys.length > 0 ? await online.get(keys) : [];
+    const unreadable = keys.filter((_, index) => items[index] && !isReadable(items[index]));
+    if (unreadable.length > 0) await online.delete(unreadable);
+  }
+}
+
+/** The newer of the online registry and its last copy. `lost` is set when that is the copy. */
+async function findRegistry({ objects, online }: Store) {
+  const key = (await objects.list(REGISTRY_BACKUP_PREFIX)).at(-1)?.key;
+  const copy = key === undefined ? undefined : decodeRegistry((await objects.get(key))!, key);
+  const [item] = await online.get([REGISTRY_KEY]);
+  const stored = item && isReadable(item) ? decodeRegistry(item.data) : undefined;
+  if (stored && stored.epoch >= (copy?.epoch ?? 0)) return { state: stored };
+  if (copy) return { state: copy, lost: { version: item?.version ?? null } };
+  throw new HeadwaterError(
+    'not_found',
+    'This store has no history to rebuild from. Check --data or --stack, or run "headwater apply".',
+  );
+}
+
+async function restoreDefinitions(store: Store, { next, serving }: RegistryState): Promise<Definitions[]> {
+  const all: Definitions[] = [];
+  for (const { definitions: id } of [next, serving].filter((release) => release !== null)) {
+    const definitions = await readDefinitions(store, id);
+    if (!definitions)
+      throw new HeadwaterError(
+        'corrupt_data',
+        `The object store has lost the feature file ${show(id)}. Restore its registry folder from a backup.`,
+      );
+    await saveDefinitions(store, definitions);
+    all.push(definitions);
+  }
+  return all;
+}
+
+function restoreGuards(store: Store, source: string, state: RegistryState, definitions: readonly Definitions[]) {
+  return withWorkspace(store.scratch, async (workspace) => {
+    const history = await wholeHistory(store, workspace, source, state, definitions);
+    if (history.plan?.id) await restoreClaims(store, workspace, history, history.relation);
+    if (!hasRows(history)) return;
+    // A version that was committed since history was read is newer than any found there.
+    const read = new Map(history.files.map(({ header }) => [header.logNumber, header.records]));
+    const wasRead = ({ seq }: RowVersion): boolean =>
+      [...read].some(([log, records]) => seq >= sequenceOf(log, 0) && seq < sequenceOf(log, records));
+    for await (const rows of currentRows(workspace, history, history.relation)) {
+      const repairs = [...rows].map(
+        ([key, row]) => [key, (old?: RowVersion) => (old && !wasRead(old) ? old : row)] as const,
+      );
+      await repairGuards(store, source, new Map(repairs));
+    }
+  });
+}
+
+async function restoreLogs(store: Store, source: string): Promise<void> {
+  const earlier = new Map<string, Cursor | undefined>();
+  for (const log of await listLogs(store.objects, source)) earlier.set(log, await readCursor(store, source, log));
+  const ends = new Map<string, HeadedFile>((await listHeaders(store.objects, source)).map((file) => [file.log, file]));
+  const count = Math.max(0, ...[...ends.values()].map(({ header }) => header.logNumber));
+  await updateDocument<{ count: number }>(store, logCountKey(source), (old) =>
+    (old?.count ?? 0) >= count ? undefined : { count },
+  );
+  for (const [log, { header }] of ends) {
+    const { logNumber, commit, records, position, epoch } = header;
+    const isAhead = (earlier.get(log)?.commit ?? -1) > commit;
+    await updateDocument<Cursor>(store, cursorKey(source, log), (old) =>
+      // One commit behind is how a healthy log looks while its writer is at work.
+      old?.logNumber === logNumber && old.commit >= commit - 1 && !isAhead
+        ? undefined
+        : { logNumber, commit, records, position, epoch },
+    );
+  }
+}
+
+/** Writers that find no registry or no cursor fail and are retried, so guards come back first, and the registry last. */
+export async function rebuild(store: Store, progress?: Progress): Promise<{ views: string[] }> {
+  const { state, lost } = await findRegistry(store);
+  const definitions = await restoreDefinitions(store, state);
+  progress?.('Checking the online store');
+  await deleteUnreadable(store);
+  for (const source of Object.keys(state.sources)) {
+    progress?.(`Restoring ${source}`);
+    await rewriteHistory(store, source);
+    const hasIds = definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
+    if (hasIds || getOwn(state.sources, source)!.kind === 'cdc') await restoreGuards(store, source, state, definitions);
+    await restoreLogs(store, source);
+  }
+  if (lost) {
+    const base = { ...state, epoch: state.epoch + EPOCH_MARGIN, serving: null, next: state.next ?? state.serving };
+    const data = encodeDocument(await withFreshGenerations(store, base, () => true));
+    await store.online.put([{ key: REGISTRY_KEY, data, version: uniqueToken(), expected: lost.version }]);
+  }
+  await updateRegistry(store, (current) => withFreshGenerations(store, current, () => true));
+  await finishChanges(store, progress);
+  await dropUnused(store);
+  return { views: [...definitions[0]!.catalog.views.keys()] };
+}

@@ -1,0 +1,82 @@
+/** Works out, in SQL, what an erasure or an undo does to each record. The actions are those of history/edits.ts. */
+
+import { beforeColumn, CHANGE, indexIn, SYSTEM } from '../../kernel/layout.js';
+import { COPY_WINDOW_MS } from '../../pipeline/ingest/deduplication/claims.js';
+import { identifier, text } from '../../storage/duckdb/text.js';
+import { keyHashSql } from '../../storage/history/key-hash.js';
+import { IMPORT_LOG } from '../../storage/history/keys.js';
+import type { Erasure, Undo } from '../../storage/history/revisions.js';
+import { LOG_COLUMN } from '../../storage/history/scan.js';
+import type { WholeHistory } from './whole-history.js';
+
+const { seq, status, knownTime, eventTime, commit, committedAt } = SYSTEM;
+const { replacesSeq, op } = CHANGE;
+
+export const hasRows = ({ layout }: WholeHistory): boolean => indexIn(layout, CHANGE.revision) >= 0;
+
+function editsSql(action: string, from: string): string {
+  return `FROM (SELECT ${seq} AS seq, ${action} AS action, ${LOG_COLUMN} AS log, ${commit} AS commit FROM ${from})
+    WHERE action IS NOT NULL`;
+}
+
+/** A test for an entity's records from before its erasure. Later ones were checked on their way in. */
+export function erasedSql(erasure: Erasure, { layout }: WholeHistory, stored?: (name: string) => string): string {
+  return `coalesce(${SYSTEM.epoch} < ${erasure.epoch} AND ${keyHashSql(erasure, layout, stored)} = ${text(erasure.hash)}, false)`;
+}
+
+function erasureEdits(erasure: Erasure, history: WholeHistory): string {
+  const { relation } = history;
+  const isErased = erasedSql(erasure, history);
+  if (!hasRows(history)) return editsSql(`CASE WHEN ${isErased} THEN 'drop' END`, relation);
+  const wasErased = `(${erasedSql(erasure, history, beforeColumn)}
+    OR coalesce(${replacesSeq} IN (SELECT ${seq} FROM ${relation} WHERE ${isErased}), false))`;
+  // A row that came from another entity must still end there.
+  const action = `CASE
+    WHEN _hw_is AND NOT _hw_was AND ${replacesSeq} IS NOT NULL THEN 'end'
+    WHEN _hw_is OR (_hw_was AND ${op} = 'd') THEN 'drop'
+    WHEN _hw_was THEN 'unlink' END`;
+  return editsSql(action, `(SELECT *, ${isErased} AS _hw_is, ${wasErased} AS _hw_was FROM ${relation})`);
+}
+
+export const importedSql = ({ commit: number }: Undo['import']): string =>
+  `(${LOG_COLUMN} = ${text(IMPORT_LOG)} AND ${commit} = ${number})`;
+
+/** For each id whose counted copy goes with the import: the first other copy, unless one that stays covers it. */
+function revivalEdits({ relation, plan }: WholeHistory, isImported: string): string {
+  const id = identifier(plan!.id!);
+  const others = `(FROM ${relation} WHERE NOT ${isImported}
+    AND ${id} IN (SELECT ${id} FROM ${relation} WHERE ${isImported} AND ${status} <> 'duplicate'))`;
+  const lag = `epoch_ms(${knownTime}) - epoch_ms(${eventTime})`;
+  const isLate = plan!.watermarkMs === null ? 'false' : `${lag} > ${plan!.watermarkMs}`;
+  return editsSql(
+    `CASE WHEN ${isLate} THEN 'late' ELSE 'counted' END`,
+    `(FROM ${others} AS again WHERE ${status} = 'duplicate' AND NOT EXISTS (
+        FROM ${others} AS holder WHERE holder.${id} = again.${id} AND holder.${status} <> 'duplicate'
+          AND (${text(IMPORT_LOG)} = again.${LOG_COLUMN}
+            OR abs(epoch_ms(holder.${knownTime}) - epoch_ms(again.${knownTime})) <= ${COPY_WINDOW_MS}))
+      QUALIFY row_number() OVER (PARTITION BY ${id} ORDER BY ${committedAt}, ${knownTime}, ${seq}) = 1)`,
+  );
+}
+
+function undoEdits(undo: Undo, history: WholeHistory): string {
+  const { relation, shape, plan } = history;
+  const isImported = importedSql(undo.import);
+  if (!hasRows(history)) {
+    const drops = editsSql(`'drop'`, `${relation} WHERE ${isImported}`);
+    return plan?.id ? `${drops} UNION ALL ${revivalEdits(history, isImported)}` : drops;
+  }
+  // An undo is refused if later changes build on the import. These are for one that slipped in as it began.
+  const follows = `coalesce(${replacesSeq} IN (SELECT ${seq} FROM ${relation} WHERE ${isImported}), false)`;
+  const key = `(${shape.primaryKey.map(identifier)})`;
+  const isFollowed = `${key} IN (SELECT ${shape.primaryKey.map(identifier)} FROM ${relation} WHERE NOT ${isImported} AND ${follows})`;
+  const action = `CASE
+    WHEN ${isImported} AND ${replacesSeq} IS NOT NULL AND NOT ${follows} AND ${isFollowed} THEN 'end'
+    WHEN ${isImported} THEN 'drop'
+    WHEN ${follows} THEN 'unlink' END`;
+  return editsSql(action, relation);
+}
+
+/** A query for `seq`, `action`, `log` and `commit`. */
+export function editsOf(revision: Erasure | Undo, history: WholeHistory): string {
+  return revision.kind === 'erasure' ? erasureEdits(revision, history) : undoEdits(revision, history);
+}

@@ -1,0 +1,127 @@
+/**
+ * Carries out an erasure or an undo: decide the edits, put the guards right, rewrite history, and then start the
+ * source's views again from it. Online state is never patched, so it cannot drift from what a training set reads.
+ */
+
+import { SYSTEM } from '../../kernel/layout.js';
+import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/rows.js';
+import { identifier, text } from '../../storage/duckdb/text.js';
+import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
+import { downloadEdits, editedSql, editsIn } from '../../storage/history/edits.js';
+import { editsKey } from '../../storage/history/keys.js';
+import { listEdits } from '../../storage/history/listing.js';
+import { listPublishes, publishKey } from '../../storage/history/publishes.js';
+import { type Erasure, recordRevision, type Undo } from '../../storage/history/revisions.js';
+import { catchUpWithEdits } from '../../storage/history/rewrite.js';
+import { scanHistory } from '../../storage/history/scan.js';
+import { releasesOf } from '../../storage/registry/registry.js';
+import { updateRegistry } from '../../storage/registry/update.js';
+import type { Progress, Store } from '../../storage/store.js';
+import { fenceLogs } from '../backfill/fence.js';
+import { withFreshGenerations } from '../releases/generations.js';
+import { editsOf, hasRows } from './decide.js';
+import { currentRows, freeClaims, repairGuards, restoreClaims } from './guards.js';
+import { type WholeHistory, wholeHistory } from './whole-history.js';
+
+const withAction = (relation: string, edits: string, test: string): string =>
+  `(FROM ${relation} WHERE ${SYSTEM.seq} IN (SELECT seq FROM ${edits} WHERE ${test}))`;
+
+/** Each row whose current version goes falls back to the last that stays. */
+async function repairRows(store: Store, workspace: Workspace, history: WholeHistory, edits: string, edited: string) {
+  const key = history.shape.primaryKey.map(identifier).join(', ');
+  const going = withAction(history.relation, edits, `action IN ('drop', 'end')`);
+  const staying = new Map<string, RowVersion>();
+  for await (const rows of currentRows(workspace, history, `(FROM ${edited} SEMI JOIN ${going} USING (${key}))`)) {
+    for (const [name, version] of rows) staying.set(name, version);
+  }
+  for await (const columns of workspace.columns(`SELECT list(${SYSTEM.seq}), ${key} FROM ${going} GROUP BY ${key}`)) {
+    const repairs = transpose(columns).map(([seqs, ...primaryKey]) => {
+      const name = rowKey(history.source, primaryKey);
+      return [
+        name,
+        (old?: RowVersion) => (old && (seqs as number[]).includes(old.seq) ? staying.get(name) : old),
+      ] as const;
+    });
+    await repairGuards(store, history.source, new Map(repairs));
+  }
+}
+
+/** Gives a table of edits, and says whether any guard depends on them. */
+async function decide(store: Store, workspace: Workspace, revision: Erasure | Undo) {
+  const snapshot = await store.registry.refresh();
+  const definitions = releasesOf(snapshot).map(({ loaded }) => loaded);
+  const history = await wholeHistory(store, workspace, revision.source, snapshot, definitions);
+  const edits = workspace.name('edits');
+  await workspace.run(`CREATE TABLE ${edits} AS ${editsOf(revision, history)}`);
+  if ((await workspace.count(edits)) === 0) return { edits, isGuarded: false };
+  const edited = `(${editedSql(`FROM ${history.relation}`, history.layout, edits)})`;
+  if (hasRows(history)) await repairRows(store, workspace, history, edits, edited);
+  if (history.plan?.id) {
+    await restoreClaims(store, workspace, history, withAction(edited, edits, `action <> 'drop'`));
+    await freeClaims(store, workspace, history, withAction(history.relation, edits, `action = 'drop'`));
+  }
+  return { edits, isGuarded: hasRows(history) || Boolean(history.plan?.id) };
+}
+
+async function storeEdits(store: Store, revision: Erasure | Undo): Promise<void> {
+  const { source, epoch } = revision;
+  await fenceLogs(store, source, epoch);
+  await withWorkspace(store.scratch, async (workspace) => {
+    let { edits, isGuarded } = await decide(store, workspace, revision);
+    if (isGuarded) {
+      // Until just now, writers were judging new records by the old guards. Those records need edits too.
+      await fenceLogs(store, source, (await updateRegistry(store, (state) => state)).epoch);
+      ({ edits } = await decide(store, workspace, revision));
+    }
+    if ((await workspace.count(edits)) === 0) return;
+    const file = workspace.file('parquet');
+    await workspace.run(`COPY (FROM ${edits} ORDER BY seq) TO ${text(file)} (FORMAT parquet, COMPRESSION zstd)`);
+    await store.objects.create(editsKey(source, epoch), { file });
+  });
+}
+
+/** Makes the source's files follow its newest edits. Says what those touch, if they are the edits of `epoch`. */
+export async function rewriteHistory(store: Store, source: string, epoch?: number) {
+  const all = await listEdits(store.objects, source);
+  const chosen = epoch === undefined ? all.at(-1) : all.find((each) => each === epoch);
+  if (chosen === undefined) return { touched: {}, removed: 0 };
+  const commits = (await withWorkspace(store.scratch, async (workspace) =>
+    workspace.rows(`SELECT log, commit, count(*) FILTER (action IN ('drop', 'end'))
+      FROM ${editsIn(await downloadEdits(workspace, store.objects, source, chosen))} GROUP BY ALL ORDER BY commit DESC`),
+  )) as [string, number, number][];
+  const names = new Set(commits.map(([log, commit]) => `${log}/${commit}`));
+  await catchUpWithEdits(store, source, ({ log, last }) => names.has(`${log}/${last}`));
+  const touched: Record<string, number> = Object.fromEntries(commits.map(([log, commit]) => [log, commit]));
+  return { touched, removed: commits.reduce((sum, [, , count]) => sum + count, 0) };
+}
+
+/** A snapshot that held nothing but the undone import gives way to the one before. */
+async function dropEmptyPublish(store: Store, { source, import: undone }: Undo): Promise<void> {
+  const publishes = await listPublishes(store.objects, source);
+  const index = publishes.findIndex(({ epoch }) => epoch > undone.epoch);
+  if (index < 0) return;
+  const covered = `${SYSTEM.epoch} >= ${publishes[index - 1]?.epoch ?? 0} AND ${SYSTEM.epoch} < ${publishes[index]!.epoch}`;
+  const rows = await withWorkspace(store.scratch, async (workspace) =>
+    workspace.count(`${(await scanHistory(workspace, store.objects, source, [])).relation} WHERE ${covered}`),
+  );
+  if (rows === 0) await store.objects.delete([publishKey(source, publishes[index]!)]);
+}
+
+/** Revisions are carried out in the registry's order, by any number of processes at once. */
+export async function carryOut(store: Store, revision: Erasure | Undo, progress?: Progress): Promise<void> {
+  const { source, epoch } = revision;
+  await recordRevision(store.objects, revision);
+  progress?.(`Searching the history of ${source}`);
+  if (!(await listEdits(store.objects, source)).includes(epoch)) await storeEdits(store, revision);
+  progress?.(`Rewriting the history of ${source}`);
+  const outcome = await rewriteHistory(store, source, epoch);
+  if (revision.kind === 'undo') await dropEmptyPublish(store, revision);
+  await updateRegistry(store, async (state) => {
+    const revising = state.revising.filter((other) => other.source !== source || other.epoch !== epoch);
+    if (revising.length === state.revising.length) return null;
+    await recordRevision(store.objects, { ...revision, ...outcome, settledAt: state.epoch });
+    const after = { ...state, revising };
+    const isChanged = Object.keys(outcome.touched).length > 0;
+    return isChanged ? withFreshGenerations(store, after, (view) => view.source.name === source) : after;
+  });
+}

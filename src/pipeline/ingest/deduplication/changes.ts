@@ -1,0 +1,199 @@
+/** Decides the fate of a change stream's messages: which replace their row, and what that row was. */
+
+import type { Change } from '../../../formats/debezium/change.js';
+import { decodeChanges } from '../../../formats/debezium/decode.js';
+import {
+  advance,
+  comparePositions,
+  formatPosition,
+  parsePosition,
+  type SourcePosition,
+} from '../../../formats/debezium/position.js';
+import { computer, recomputer } from '../../../kernel/computed.js';
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import { checkNesting } from '../../../kernel/json.js';
+import { checkKeyLength } from '../../../kernel/keys.js';
+import { beforeColumn, CHANGE, type HistoryRecord, indexIn, type RecordStatus } from '../../../kernel/layout.js';
+import { LIMITS } from '../../../kernel/limits.js';
+import type { SourcePlan } from '../../../kernel/plan.js';
+import { getOwn, type Value } from '../../../kernel/values.js';
+import { sequenceOf } from '../../../storage/history/header.js';
+import type { Store } from '../../../storage/store.js';
+import { type Arrival, type Judgement, orReject, type Rejection } from '../arrival.js';
+import type { Intake } from '../intake.js';
+import type { NextCommit } from '../log/append.js';
+import { withoutErasedChanges } from './erased.js';
+import { lockOf, takeGuards } from './locks.js';
+import { type RowVersion, rowKey, versionReader } from './rows.js';
+
+export interface ArrivedChange extends Pick<Arrival, 'knownTime' | 'position' | 'firstArrival' | 'wasImported'> {
+  readonly change: Change;
+  /** Identifies it in a rejection. */
+  readonly index: number;
+}
+
+export function readChanges({ source }: Intake, message: unknown): Change[] {
+  checkNesting(message);
+  return decodeChanges(source, message);
+}
+
+/** Two tables that share a topic have keys in common, and one's rows must not replace the other's. */
+function checkSameTable({ tables }: SourcePlan, { position: { table }, key }: Change, current: SourcePosition): void {
+  // The database's name may change when it is restored, and the connector may be told to send less of it.
+  const [ours, theirs] = [current.table, table].map((name) => name?.slice(name.lastIndexOf('.') + 1));
+  if (tables || ours === undefined || theirs === undefined || ours === theirs) return;
+  const problem = `The change is to ${show(table)}, but row ${show(key)} came from ${show(current.table)}.`;
+  throw new HeadwaterError('invalid_input', `${problem} Name the source's own, as in table: [${show(ours)}].`);
+}
+
+function leavesAsItIs({ columns }: SourcePlan, { after }: Change, { deleted, values }: RowVersion): boolean {
+  if (!after || deleted) return !after && deleted;
+  const isSame = (name: string, value: Value | undefined): boolean =>
+    value === undefined || JSON.stringify(value) === JSON.stringify(getOwn(values, name) ?? null);
+  return columns.every(({ name }, index) => isSame(name, after[index]));
+}
+
+function statusOf(source: SourcePlan, change: Change, current: RowVersion, at: SourcePosition): RecordStatus {
+  if (!current.deleted) checkSameTable(source, change, at);
+  const { place, time } = change.position;
+  // With no place in the database's log, a copy is known by its time and content.
+  if (!place && time !== undefined && time === at.time && leavesAsItIs(source, change, current)) return 'duplicate';
+  const order = comparePositions(change.position, at) ?? 1;
+  return order > 0 ? 'counted' : order < 0 ? 'stale' : 'duplicate';
+}
+
+/** Makes the history record of a change, given its row's current version. */
+function recordMaker({ source, layout, keyIndexes }: Intake) {
+  const compute = computer(layout);
+  const computeWhatCan = recomputer(layout, []);
+  const at = new Map(layout.map(({ name }, index) => [name, index]));
+  const timeIndex = source.timestamp === null ? -1 : indexIn(layout, source.timestamp);
+
+  return (
+    { change, knownTime, position }: ArrivedChange,
+    current: RowVersion | undefined,
+    seq: number,
+  ): HistoryRecord => {
+    // A change with no time came before its arrival, and so is in windows as soon as it is known.
+    const time = change.time ?? knownTime - 1;
+    const currentPosition = current && parsePosition(current.sourcePosition);
+    const status = current ? statusOf(source, change, current, currentPosition!) : 'counted';
+    const counts = status === 'counted';
+    const old = counts && current && !current.deleted ? current : undefined;
+    const values: Value[] = layout.map(() => null);
+    const set = (name: string, value: Value | undefined): void => {
+      values[at.get(name)!] = value ?? null;
+    };
+
+    source.columns.forEach(({ name }, index) => {
+      const before = old ? getOwn(old.values, name) : change.before?.[index];
+      set(beforeColumn(name), before);
+      set(name, change.after?.[index] === undefined ? before : change.after[index]);
+    });
+    for (const [index, name] of source.primaryKey.entries()) set(name, change.key[index]);
+    const firstTime = old?.firstTime ?? time;
+    set(CHANGE.op, change.op ?? (old ? 'u' : 'c'));
+    set(CHANGE.time, time);
+    set(CHANGE.beforeTime, old?.changeTime);
+    set(CHANGE.firstTime, firstTime);
+    set(CHANGE.sourcePosition, formatPosition(counts ? advance(currentPosition, change.position) : change.position));
+    set(CHANGE.revision, counts ? (current?.revision ?? 0) + 1 : null);
+    set(CHANGE.replacesSeq, old?.seq);
+    set(CHANGE.replacesEventTime, old?.event);
+    set(CHANGE.replacesKnownTime, old?.known);
+
+    const isVersion = counts && change.op !== 'd';
+    const eventTime = timeIndex < 0 ? firstTime : (values[timeIndex] as number | null);
+    if (isVersion && eventTime === null) {
+      throw new HeadwaterError(
+        'invalid_input',
+        `column ${show(source.timestamp)} has no value. Every row needs its timestamp.`,
+      );
+    }
+    // A row must be deletable, and a stale change recorded, whatever a function makes of it.
+    (isVersion ? compute : computeWhatCan)(values);
+    // Its key was checked when the row was written.
+    const isRetraction = old !== undefined && !isVersion;
+    if (!isRetraction) for (const index of keyIndexes) checkKeyLength(layout[index]!.name, values[index]!);
+    const known = counts ? Math.max(knownTime, current?.known ?? -Infinity) : knownTime;
+    return { eventTime: eventTime ?? time, knownTime: known, seq, status, position, values };
+  };
+}
+
+function checkSize(version: RowVersion): RowVersion {
+  if (Buffer.byteLength(JSON.stringify(version.values)) <= LIMITS.changeRowBytes) return version;
+  const message = `The row is larger than the limit of ${LIMITS.changeRowBytes} bytes. Leave its large columns out of the schema.`;
+  throw new HeadwaterError('limit_exceeded', message);
+}
+
+/** A change of key is a delete and an insert at one place, and the insert leaves out large values as an update does. */
+function keyChangeFiller({ columns }: SourcePlan): (change: Change, current: RowVersion | undefined) => Change {
+  let deleted: { place: string; values: RowVersion['values'] } | undefined;
+  return (change, current) => {
+    const { op, after, position } = change;
+    if (op === 'd' && current && position.place)
+      deleted = { place: JSON.stringify(position.place), values: current.values };
+    if (op !== 'c' || !after?.includes(undefined) || !deleted || deleted.place !== JSON.stringify(position.place))
+      return change;
+    const { values } = deleted;
+    return {
+      ...change,
+      after: after.map((value, index) => (value === undefined ? getOwn(values, columns[index]!.name) : value)),
+    };
+  };
+}
+
+/** Takes the changes in the order given. */
+export async function judgeDecodedChanges(
+  store: Store,
+  slot: NextCommit,
+  intake: Intake,
+  arrivals: readonly ArrivedChange[],
+): Promise<Judgement | undefined> {
+  const changes = await withoutErasedChanges(store, slot, intake.source, arrivals);
+  const keys = changes.map(({ change }) => rowKey(intake.source.name, change.key));
+  const rows = await takeGuards<RowVersion>(store, slot, {
+    keys: [...new Set(keys)],
+    change: (value) => ({ value, lock: lockOf(slot) }),
+  });
+  if (!rows) return undefined;
+
+  const makeRecord = recordMaker(intake);
+  const fillKeyChange = keyChangeFiller(intake.source);
+  const versionOf = versionReader(intake.layout);
+  const records: HistoryRecord[] = [];
+  const rejected: Rejection[] = [];
+  // An update of the key is two changes. Both count or neither does, as a redrive skips a message that history holds.
+  for (let start = 0, end = 1; start < changes.length; start = end++) {
+    while (changes[end]?.index === changes[start]!.index) end++;
+    orReject(rejected, changes[start]!.index, () => {
+      const made = changes.slice(start, end).map((arrived, offset) => {
+        const key = keys[start + offset]!;
+        const seq = sequenceOf(slot.previous.logNumber, slot.previous.records + records.length + offset);
+        const current = rows.get(key);
+        const record = makeRecord({ ...arrived, change: fillKeyChange(arrived.change, current) }, current, seq);
+        return { key, record, version: record.status === 'counted' && checkSize(versionOf(record)) };
+      });
+      for (const { key, record, version } of made) {
+        if (version) rows.set(key, version);
+        records.push(record);
+      }
+    });
+  }
+  return { records, rejected };
+}
+
+export async function judgeChanges(
+  store: Store,
+  slot: NextCommit,
+  intake: Intake,
+  arrivals: readonly Arrival[],
+): Promise<Judgement | undefined> {
+  const unreadable: Rejection[] = [];
+  const changes = arrivals.flatMap(({ record, ...arrival }, index) => {
+    const read = orReject(unreadable, index, () => readChanges(intake, record)) ?? [];
+    return read.map((change) => ({ ...arrival, change, index }));
+  });
+  const judgement = await judgeDecodedChanges(store, slot, intake, changes);
+  return judgement && { records: judgement.records, rejected: [...unreadable, ...judgement.rejected] };
+}

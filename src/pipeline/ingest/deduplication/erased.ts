@@ -1,0 +1,87 @@
+/** Keeps out what was on its way in when its entity was erased: a lagging shard, a redrive, an old file. */
+
+import type { Change, RowImage } from '../../../formats/debezium/change.js';
+import { indexIn } from '../../../kernel/layout.js';
+import type { SourcePlan } from '../../../kernel/plan.js';
+import { type Column, getOwn, type Scalar, type Value } from '../../../kernel/values.js';
+import { IMPORT_LOG } from '../../../storage/history/keys.js';
+import { type Erasure, keyHash, listRevisions } from '../../../storage/history/revisions.js';
+import type { Snapshot } from '../../../storage/registry/registry.js';
+import type { Store } from '../../../storage/store.js';
+import type { NextCommit } from '../log/append.js';
+
+/** The erasures that name the same columns. */
+export interface ErasedKeys extends Pick<Erasure, 'salt' | 'columns'> {
+  /** By hash: when it was last erased. */
+  readonly times: Map<string, number>;
+}
+
+const cache = new WeakMap<Snapshot, Map<string, ErasedKeys[]>>();
+
+/** Reads nothing, and gives none, when every erasure came before `earliest`: the usual case for live traffic. */
+export async function erasedKeys(
+  store: Store,
+  { snapshot, source }: NextCommit,
+  earliest: number,
+): Promise<ErasedKeys[]> {
+  const latest = getOwn(snapshot.erasedAt, source);
+  if (latest === undefined || latest < earliest) return [];
+  if (!cache.has(snapshot)) cache.set(snapshot, new Map());
+  const known = cache.get(snapshot)!;
+  if (known.has(source)) return known.get(source)!;
+  const groups = new Map<string, ErasedKeys>();
+  for (const revision of [...(await listRevisions(store.objects, source, 'erasure')), ...snapshot.revising]) {
+    if (revision.kind !== 'erasure' || revision.source !== source) continue;
+    const { salt, columns, hash, at } = revision;
+    const name = JSON.stringify([salt, columns]);
+    if (!groups.has(name)) groups.set(name, { salt, columns, times: new Map() });
+    groups.get(name)!.times.set(hash, at);
+  }
+  known.set(source, [...groups.values()]);
+  return known.get(source)!;
+}
+
+export function isErased(
+  erased: readonly ErasedKeys[],
+  layout: readonly Column[],
+  values: readonly (Value | undefined)[],
+  arrivedAt: number,
+): boolean {
+  return erased.some(({ salt, columns, times }) => {
+    const key = columns.map((name) => values[indexIn(layout, name)] ?? null);
+    return !key.includes(null) && arrivedAt <= (times.get(keyHash(salt, key as Scalar[])) ?? -Infinity);
+  });
+}
+
+interface TimedChange {
+  readonly change: Change;
+  readonly knownTime: number;
+  readonly firstArrival?: number;
+  readonly wasImported?: boolean;
+}
+
+/** A row that was moving to an erased entity is deleted, and one that was leaving it loses its old values. */
+export async function withoutErasedChanges<Arrived extends TimedChange>(
+  store: Store,
+  slot: NextCommit,
+  { columns, primaryKey }: SourcePlan,
+  changes: readonly Arrived[],
+): Promise<readonly Arrived[]> {
+  const timeOf = ({ change, knownTime, firstArrival = knownTime, wasImported }: Arrived): number =>
+    slot.log === IMPORT_LOG || wasImported ? Math.min(firstArrival, change.time ?? firstArrival) : firstArrival;
+  const earliest = changes.reduce((least, arrived) => Math.min(least, timeOf(arrived)), Infinity);
+  const erased = await erasedKeys(store, slot, earliest);
+  if (erased.length === 0) return changes;
+  return changes.flatMap((arrived) => {
+    const { change } = arrived;
+    const holds = (image: RowImage | null): boolean => {
+      const values = columns.map(({ name }, index) => change.key[primaryKey.indexOf(name)] ?? image?.[index]);
+      return isErased(erased, columns, values, timeOf(arrived));
+    };
+    const [was, is] = [holds(change.before), holds(change.after ?? change.before)];
+    if (!is) return [was ? { ...arrived, change: { ...change, before: null } } : arrived];
+    const hasMoved =
+      !was && erased.every((key) => key.columns.every((name) => change.before?.[indexIn(columns, name)] != null));
+    return hasMoved ? [{ ...arrived, change: { ...change, op: 'd', after: null, absent: [] } }] : [];
+  });
+}

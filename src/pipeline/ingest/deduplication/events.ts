@@ -1,0 +1,133 @@
+/** Decides the fate of events and table rows. */
+
+import { computer } from '../../../kernel/computed.js';
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import { checkNesting, isRecord } from '../../../kernel/json.js';
+import { checkKeyLength } from '../../../kernel/keys.js';
+import { type HistoryRecord, indexIn } from '../../../kernel/layout.js';
+import { coerceColumn, fieldOf } from '../../../kernel/record.js';
+import type { Value } from '../../../kernel/values.js';
+import { sequenceOf } from '../../../storage/history/header.js';
+import type { Store } from '../../../storage/store.js';
+import { type Arrival, type Judgement, orReject, type Rejection, streamPosition } from '../arrival.js';
+import type { Intake } from '../intake.js';
+import type { NextCommit } from '../log/append.js';
+import { CLAIM_LIFE_MS, type Claims, claimKey, isClaimed, withClaim } from './claims.js';
+import { erasedKeys, isErased } from './erased.js';
+import { lockOf, takeGuards } from './locks.js';
+
+/** Reads a record into the layout's values, or throws the reason why it cannot be used. */
+export function recordReader({ source, layout, keyIndexes }: Intake): (record: unknown) => Value[] {
+  const compute = computer(layout);
+  const needed = [source.timestamp, ...source.primaryKey].flatMap((name) =>
+    name === null ? [] : [indexIn(layout, name)],
+  );
+  return (record) => {
+    if (!isRecord(record))
+      throw new HeadwaterError('invalid_input', `A record must be a JSON object, but this is ${show(record)}.`);
+    checkNesting(record);
+    const values: Value[] = [];
+    let cleared: string[] | null = null;
+    for (const column of source.columns) {
+      const field = fieldOf(record, column);
+      const value = coerceColumn(field, column);
+      if (value === null && field !== undefined && source.kind === 'table') cleared = [...(cleared ?? []), column.name];
+      values.push(value);
+    }
+    if (source.kind === 'table') values.push(cleared);
+    for (const index of needed) {
+      if (values[index] !== null) continue;
+      throw new HeadwaterError(
+        'invalid_input',
+        `column ${show(layout[index]!.name)} has no value. Every record needs one.`,
+      );
+    }
+    compute(values);
+    for (const index of keyIndexes) checkKeyLength(layout[index]!.name, values[index]!);
+    return values;
+  };
+}
+
+interface Copy {
+  readonly record: HistoryRecord;
+  readonly arrivedAt: number;
+  /** Null when the record has no place in a stream. */
+  readonly owner: string | null;
+}
+
+/** Marks each copy of one id, and returns the claims afterwards. */
+function decideCopies(
+  copies: readonly Copy[],
+  stored: Claims | undefined,
+  duplicates: Set<HistoryRecord>,
+): Claims | undefined {
+  let claims = stored;
+  for (const { record, arrivedAt, owner } of copies) {
+    duplicates.delete(record);
+    if (owner !== null && stored?.some((claim) => claim.owner === owner)) continue;
+    if (isClaimed(claims, arrivedAt) || isClaimed(claims, record.knownTime)) duplicates.add(record);
+    else claims = withClaim(claims, { known: record.knownTime, owner: owner ?? '' });
+  }
+  return claims;
+}
+
+/**
+ * A stream record claims its id outright, in one write: it will be retried or redriven under the same position.
+ * Any other only locks it, because its sender's retry would look like a copy.
+ */
+async function findDuplicates(
+  store: Store,
+  slot: NextCommit,
+  copies: ReadonlyMap<string, Copy[]>,
+): Promise<Set<HistoryRecord> | undefined> {
+  const duplicates = new Set<HistoryRecord>();
+  const taken = await takeGuards<Claims>(store, slot, {
+    keys: [...copies.keys()],
+    mostlyNew: true,
+    expiresAt: store.clock.now() + CLAIM_LIFE_MS,
+    change(stored, key) {
+      const claims = decideCopies(copies.get(key)!, stored, duplicates);
+      if (claims === stored) return undefined;
+      return copies.get(key)![0]!.owner === null ? { value: stored, lock: lockOf(slot) } : { value: claims };
+    },
+  });
+  return taken && duplicates;
+}
+
+export async function judgeEvents(
+  store: Store,
+  slot: NextCommit,
+  intake: Intake,
+  arrivals: readonly Arrival[],
+): Promise<Judgement | undefined> {
+  const { source, layout } = intake;
+  const read = recordReader(intake);
+  const timeIndex = source.timestamp === null ? -1 : indexIn(layout, source.timestamp);
+  const idIndex = source.id === null ? -1 : indexIn(layout, source.id);
+  const records: HistoryRecord[] = [];
+  const rejected: Rejection[] = [];
+  const copies = new Map<string, Copy[]>();
+  const earliest = arrivals.reduce((least, each) => Math.min(least, each.firstArrival ?? each.knownTime), Infinity);
+  const erased = await erasedKeys(store, slot, arrivals.some((each) => each.wasImported) ? -Infinity : earliest);
+
+  arrivals.forEach(({ record: raw, knownTime, position, firstArrival, wasImported }, index) => {
+    const values = orReject(rejected, index, () => read(raw));
+    if (!values) return;
+    const arrivedAt = firstArrival ?? knownTime;
+    const eventTime = timeIndex < 0 ? arrivedAt : (values[timeIndex] as number);
+    if (isErased(erased, layout, values, wasImported ? Math.min(arrivedAt, eventTime) : arrivedAt)) return;
+    const status = arrivedAt - eventTime > (source.watermarkMs ?? Infinity) ? 'late' : 'counted';
+    const seq = sequenceOf(slot.previous.logNumber, slot.previous.records + records.length);
+    const record: HistoryRecord = { eventTime, knownTime, seq, status, position, values };
+    records.push(record);
+    if (idIndex < 0 || values[idIndex] === null) return;
+    const key = claimKey(source.name, values[idIndex]!);
+    const owner = position === null || firstArrival !== undefined ? position : streamPosition(slot.log, position);
+    const copy = { record, arrivedAt, owner };
+    if (copies.get(key)?.push(copy) === undefined) copies.set(key, [copy]);
+  });
+
+  const duplicates = await findDuplicates(store, slot, copies);
+  for (const record of duplicates ?? []) record.status = 'duplicate';
+  return duplicates && { records, rejected };
+}

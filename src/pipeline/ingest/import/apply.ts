@@ -1,0 +1,75 @@
+/** Applies a commit that is too large for memory. */
+
+import { CHANGE, type HistoryRecord, indexIn, type Layout, SYSTEM } from '../../../kernel/layout.js';
+import { identifier, literal } from '../../../storage/duckdb/text.js';
+import { type Workspace, withWorkspace } from '../../../storage/duckdb/workspace.js';
+import type { CommitHeader } from '../../../storage/history/header.js';
+import { IMPORT_LOG } from '../../../storage/history/keys.js';
+import { recordsOf } from '../../../storage/history/records.js';
+import { relationOf, type StagedFile, stageFiles } from '../../../storage/history/scan.js';
+import { fillView } from '../../../storage/online/fill.js';
+import { targetsOf } from '../../../storage/online/targets.js';
+import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
+import type { Progress, Store } from '../../../storage/store.js';
+import { mapAll } from '../../../storage/support/map-all.js';
+import { CLAIM_BATCHES_AT_ONCE, COPY_WINDOW_MS } from '../deduplication/claims.js';
+import type { LogRef, Recover } from '../log/append.js';
+import { settleCommit, staysUncut } from '../log/apply.js';
+
+/** The records whose ids or rows the commit locked. A row's newest change comes first, as that lifts its lock. */
+function guardedRecords(snapshot: Snapshot, { source, columns, committedAt }: CommitHeader) {
+  if (indexIn(columns, CHANGE.revision) >= 0) {
+    return { columns, clauses: `WHERE ${SYSTEM.status} = 'counted' ORDER BY ${CHANGE.revision} DESC`, concurrency: 1 };
+  }
+  const [id] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(source)?.id ?? []);
+  const column = columns.find(({ name }) => name === id);
+  const isRecent = `${SYSTEM.knownTime} >= ${literal(committedAt - COPY_WINDOW_MS, 'timestamp')}`;
+  return (
+    column && {
+      columns: [column],
+      clauses: `WHERE ${isRecent} ORDER BY ${identifier(column.name)}`,
+      concurrency: CLAIM_BATCHES_AT_ONCE,
+    }
+  );
+}
+
+export async function applyStaged(
+  store: Store,
+  workspace: Workspace,
+  snapshot: Snapshot,
+  file: StagedFile,
+  progress?: Progress,
+): Promise<void> {
+  const { header } = file;
+  const guarded = guardedRecords(snapshot, header);
+  if (guarded) {
+    const stored = await relationOf(workspace, [file], header.columns);
+    const { columns, clauses, concurrency } = guarded;
+    const settle = (records: HistoryRecord[]) =>
+      settleCommit(store, snapshot, { header: { ...header, columns }, records });
+    await mapAll(recordsOf(workspace, `${stored} ${clauses}`, columns), settle, { concurrency });
+  }
+  const relations = new Map<Layout, string>();
+  for (const { view, generation, layout } of targetsOf(snapshot, header.source, header.epoch)) {
+    if (!relations.has(layout)) relations.set(layout, await relationOf(workspace, [file], layout));
+    const fill = { view, generation, history: relations.get(layout)!, mark: header, progress };
+    await fillView(store, workspace, { ...fill, isUncut: staysUncut(view, header) });
+  }
+}
+
+export async function stageImport(store: Store, workspace: Workspace, { source, log, commit }: CommitHeader) {
+  const [file] = await stageFiles(workspace, store.objects, source, { log, only: ({ last }) => last === commit });
+  return file!;
+}
+
+function recoverImport(progress?: Progress): Recover {
+  return async (store, header) => (snapshot) =>
+    withWorkspace(store.scratch, async (workspace) => {
+      await applyStaged(store, workspace, snapshot, await stageImport(store, workspace, header), progress);
+    });
+}
+
+/** A log as batch jobs use it: they can finish an import of any size. */
+export function batchLog(source: string, log: string, progress?: Progress): LogRef {
+  return { source, log, ...(log === IMPORT_LOG && { recover: recoverImport(progress) }) };
+}

@@ -1,0 +1,105 @@
+/** Prepares an import of a change log. It is held in memory, as each change depends on the one before. */
+import { writeFile } from 'node:fs/promises';
+import type { Change } from '../../../formats/debezium/change.js';
+import { inDatabaseOrder } from '../../../formats/debezium/file-order.js';
+import { headOf, headText } from '../../../formats/files/decode.js';
+import { formatOf } from '../../../formats/files/format.js';
+import type { InputFile } from '../../../formats/files/inputs.js';
+import { readJsonRecords } from '../../../formats/files/json-records.js';
+import type { BadRow, ReadOptions } from '../../../formats/files/types.js';
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import { isRecord, parseJson } from '../../../kernel/json.js';
+import { coerceColumn, fieldOf } from '../../../kernel/record.js';
+import { filePath } from '../../../storage/duckdb/text.js';
+import { encodeCommit } from '../../../storage/history/commit-file.js';
+import { writeHistoryFile } from '../../../storage/history/write.js';
+import { orReject, type Rejection } from '../arrival.js';
+import { type ArrivedChange, judgeDecodedChanges, readChanges } from '../deduplication/changes.js';
+import type { Intake } from '../intake.js';
+import type { ImportJob, KnownAt, PreparedImport } from './prepared.js';
+
+function knownTimeOf(knownAt: KnownAt, message: unknown, change: Change): number {
+  if (knownAt && 'time' in knownAt) return knownAt.time;
+  let known = change.sentAt ?? change.time;
+  if (knownAt) {
+    const column = { name: knownAt.column, type: 'timestamp' as const, path: knownAt.column.split('.') };
+    const places = isRecord(message) ? [message, message.payload].filter(isRecord) : [];
+    known = coerceColumn(
+      places.map((place) => fieldOf(place, column)).find((field) => field !== undefined),
+      column,
+    ) as number | null;
+  }
+  if (known !== null) return known;
+  throw new HeadwaterError(
+    'invalid_input',
+    `The change has no ${show(knownAt?.column ?? 'ts_ms')}. Name its time with --known-at.`,
+  );
+}
+
+async function checkIsJson(file: InputFile, options: ReadOptions): Promise<void> {
+  const head = await headOf(file);
+  const text = await headText(head, options);
+  // A log can start with a tombstone.
+  const format = /^\s*(?:$|(?:\[\s*)?null\b)/.test(text) ? 'json' : formatOf(file, head, text);
+  if (format === 'json') return;
+  const remedy =
+    'Export the topic as JSON Lines, one message a line. To load the table itself, have the connector take a snapshot.';
+  throw new HeadwaterError('invalid_input', `${file.name} is a ${format} file, but a change log is JSON. ${remedy}`);
+}
+
+/** A misspelt column must not turn into zeros. */
+function checkColumns(file: InputFile, { required }: Intake, changes: readonly ArrivedChange[]): void {
+  const writes = changes.filter(({ change }) => change.after);
+  const lacking = writes[0]?.change.absent.find(
+    (name) => required.has(name) && writes.every(({ change }) => change.absent.includes(name)),
+  );
+  if (lacking === undefined) return;
+  const remedy = "Check its spelling in the schema, and the connector's column.include.list.";
+  throw new HeadwaterError('invalid_input', `No row in ${file.name} has the column ${show(lacking)}. ${remedy}`);
+}
+
+/** Undefined if the slot has been taken meanwhile. */
+export async function prepareChanges(job: ImportJob): Promise<PreparedImport | undefined> {
+  const { store, workspace, slot, intake, knownAt } = job;
+  const messages: { text: string; place: string }[] = [];
+  const changes: ArrivedChange[] = [];
+  const skipped: BadRow[] = [];
+  const skip = (rejected: readonly Rejection[]): void => {
+    for (const { index, reason } of rejected.toSorted((a, b) => a.index - b.index)) {
+      if (!job.read.skipBad) throw new HeadwaterError('invalid_input', `${messages[index]!.place}: ${reason}`);
+      skipped.push({ ...messages[index]!, reason });
+    }
+  };
+
+  for (const file of job.files) {
+    await checkIsJson(file, job.read);
+    const first = changes.length;
+    for await (const { text, place } of readJsonRecords(file, job.read)) {
+      const index = messages.push({ text, place }) - 1;
+      const rejected: Rejection[] = [];
+      orReject(rejected, index, () => {
+        const message = parseJson(text);
+        for (const change of readChanges(intake, message)) {
+          changes.push({ change, knownTime: knownTimeOf(knownAt, message, change), position: null, index });
+        }
+      });
+      skip(rejected);
+      if (index % 4096 === 0) job.progress?.('Reading', index);
+    }
+    checkColumns(file, intake, changes.slice(first));
+  }
+  const judgement = await judgeDecodedChanges(store, slot, intake, inDatabaseOrder(changes));
+  if (!judgement) return undefined;
+  skip(judgement.rejected);
+  return {
+    rows: judgement.records.length,
+    skipped,
+    warnings: [],
+    async write(header) {
+      const file = workspace.file('parquet');
+      await writeFile(file, encodeCommit({ header, records: judgement.records }));
+      // The import log is never compacted, so it is compressed now.
+      return writeHistoryFile(workspace, `FROM read_parquet(${filePath(file)}, hive_partitioning = false)`, header);
+    },
+  };
+}

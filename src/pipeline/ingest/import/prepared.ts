@@ -1,0 +1,33 @@
+import type { InputFile } from '../../../formats/files/inputs.js';
+import type { BadRow, ReadOptions } from '../../../formats/files/types.js';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { CommitHeader } from '../../../storage/history/header.js';
+import type { Progress, Store } from '../../../storage/store.js';
+import type { Intake } from '../intake.js';
+import type { NextCommit } from '../log/append.js';
+
+/** When imported records became known: at their own time, at a column's, or all at one. */
+export type KnownAt = { readonly column: string } | { readonly time: number } | undefined;
+
+export interface ImportJob {
+  readonly store: Store;
+  readonly workspace: Workspace;
+  readonly slot: NextCommit;
+  readonly intake: Intake;
+  readonly files: readonly InputFile[];
+  readonly knownAt: KnownAt;
+  readonly read: ReadOptions;
+  readonly now: number;
+  /** When the files were handed over. */
+  readonly receivedAt: number;
+  readonly progress?: Progress;
+}
+
+/** An import whose statuses are settled. */
+export interface PreparedImport {
+  readonly rows: number;
+  readonly skipped: readonly BadRow[];
+  readonly warnings: readonly string[];
+  /** Writes the commit to a local file. */
+  write(header: CommitHeader): Promise<string>;
+}

@@ -1,0 +1,87 @@
+/** Online state is made only from commits. Applying one twice, or from two processes at once, is harmless. */
+
+import { conformer } from '../../../kernel/computed.js';
+import type { HistoryRecord, Layout } from '../../../kernel/layout.js';
+import { shapeOf } from '../../../kernel/online/shape.js';
+import { updatesOf } from '../../../kernel/online/updates.js';
+import type { ViewPlan } from '../../../kernel/plan.js';
+import type { Commit } from '../../../storage/history/commit-file.js';
+import type { CommitHeader } from '../../../storage/history/header.js';
+import { IMPORT_LOG } from '../../../storage/history/keys.js';
+import { applyInChunks } from '../../../storage/online/chunks.js';
+import { targetsOf } from '../../../storage/online/targets.js';
+import { applyUpdates, type KeyUpdate } from '../../../storage/online/writer.js';
+import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
+import type { Store } from '../../../storage/store.js';
+import { CLAIM_LIFE_MS, claimSettlements } from '../deduplication/claims.js';
+import { settleGuards } from '../deduplication/guards.js';
+import { rowSettlements } from '../deduplication/rows.js';
+import { measureCommit } from './measure.js';
+import { isLongFinished, settledCommits } from './settled.js';
+
+const LARGEST_IMPORT_IN_MEMORY = 50_000;
+
+export const fitsInMemory = (header: CommitHeader): boolean => (header.import?.rows ?? 0) <= LARGEST_IMPORT_IN_MEMORY;
+
+/**
+ * A small import can be begun in SQL and finished in memory, so both must cut it alike. They cannot for a change
+ * stream's rows, as only SQL pairs a version with its retraction beforehand.
+ */
+export const staysUncut = (view: ViewPlan, header: CommitHeader): boolean =>
+  view.feed === 'rows' && fitsInMemory(header);
+
+async function applyImport(store: Store, updates: readonly KeyUpdate[], header: CommitHeader, isUncut: boolean) {
+  const sorted = updates.map((update) => ({
+    ...update,
+    entries: update.entries.toSorted((a, b) => a.event - b.event || a.seq - b.seq),
+  }));
+  return applyInChunks(store, sorted, header, isUncut);
+}
+
+/** Writes the id claims or row versions that the commit decided. */
+export async function settleCommit(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
+  const [source] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(header.source) ?? []);
+  if (source?.kind === 'cdc') await settleGuards(store, header, rowSettlements(source, header, records));
+  if (!source?.id) return;
+  const expiresAt = store.clock.now() + CLAIM_LIFE_MS;
+  await settleGuards(store, header, claimSettlements(source, header, records), { expiresAt, mostlyNew: true });
+}
+
+/** Returns how many writes lost a race and were made again. */
+export async function applyCommit(store: Store, snapshot: Snapshot, commit: Commit): Promise<number> {
+  const { header, records } = commit;
+  if (records.length === 0) return 0;
+  const conformed = new Map<Layout, readonly HistoryRecord[]>();
+  const byView: { view: ViewPlan; updates: KeyUpdate[] }[] = [];
+  for (const { view, prefix, layout } of targetsOf(snapshot, header.source, header.epoch)) {
+    if (!conformed.has(layout)) {
+      const conform = conformer(layout, header.columns);
+      conformed.set(
+        layout,
+        conform ? records.map((record) => ({ ...record, values: conform(record.values) })) : records,
+      );
+    }
+    const shape = shapeOf(view);
+    const byKey = updatesOf(view, layout, conformed.get(layout)!);
+    byView.push({ view, updates: Array.from(byKey, ([key, entries]) => ({ shape, prefix, key, entries })) });
+  }
+  await settleCommit(store, snapshot, commit);
+  let conflicts = 0;
+  if (header.log === IMPORT_LOG) {
+    for (const { view, updates } of byView)
+      conflicts += await applyImport(store, updates, header, staysUncut(view, header));
+  } else {
+    conflicts = await applyUpdates(
+      store,
+      byView.flatMap(({ updates }) => updates),
+      {
+        logNumber: header.logNumber,
+        commit: header.commit,
+        settled: await settledCommits(store, header.source),
+        isLongFinished: () => isLongFinished(store, header),
+      },
+    );
+  }
+  measureCommit(store, commit, conflicts);
+  return conflicts;
+}

@@ -1,0 +1,41 @@
+import { isUtf8 } from 'node:buffer';
+import { pMapIterable } from 'p-map';
+import type { ObjectStore } from '../../../storage/ports.js';
+import { listHolders, type Selection } from './dead-letters.js';
+
+interface Listed {
+  readonly source: string;
+  readonly log: string;
+  /** When the record arrived, or the batch was given up. */
+  readonly at: string;
+  readonly reason: string;
+}
+
+export type Waiting =
+  /** `text` holds the record's bytes, or `base64` does if they are not UTF-8. */
+  | (Listed & { readonly kind: 'record'; readonly position: string; readonly text?: string; readonly base64?: string })
+  | (Listed & { readonly kind: 'batch'; readonly records: number; readonly object: string });
+
+/** Each rejected record once, though a replay may have set it aside twice; and then each failed batch. */
+export async function* listWaiting(objects: ObjectStore, selection: Selection): AsyncGenerator<Waiting> {
+  const seen = new Set<string>();
+  const holders = await listHolders(objects, selection);
+  const read = pMapIterable(holders, async ({ key, read }) => ({ key, parcels: await read() }), { concurrency: 16 });
+  for await (const { key, parcels } of read) {
+    for (const { source, log, records, failure } of parcels) {
+      if (failure) {
+        const at = new Date(failure.failedAt).toISOString();
+        yield { kind: 'batch', source, log, at, reason: failure.reason, records: records.length, object: key };
+        continue;
+      }
+      for (const { position, arrivedAt, reason, data } of records) {
+        const name = JSON.stringify([source, log, position]);
+        if (seen.has(name)) continue;
+        seen.add(name);
+        const bytes = Buffer.from(data, 'base64');
+        const content = isUtf8(bytes) ? { text: bytes.toString() } : { base64: data };
+        yield { kind: 'record', source, log, position, at: new Date(arrivedAt).toISOString(), reason, ...content };
+      }
+    }
+  }
+}

@@ -1,0 +1,138 @@
+/**
+ * A record's log and position name it for ever, and it is committed again only if history does not hold that name.
+ * That is decided inside the commit, so of two redrives only one can win.
+ */
+import { isRecord } from '../../../kernel/json.js';
+import type { Store } from '../../../storage/store.js';
+import { type Arrival, orReject, type Rejection, streamPosition } from '../arrival.js';
+import { judge } from '../deduplication/judge.js';
+import { DIRECT_LOG } from '../direct.js';
+import { intakeOf } from '../intake.js';
+import { appendCommit, catchUp, commitOf, fence, type NextCommit } from '../log/append.js';
+import { parseMessage } from '../message.js';
+import type { Reject } from '../rejects.js';
+import type { Parcel } from './dead-letters.js';
+import { positionsAmong, positionsSince } from './positions.js';
+
+const REDRIVE_LOG = 'redrive';
+
+export interface RedriveSummary {
+  /** Records that this run put into history. */
+  redriven: number;
+  /** Those that needed nothing: history had them already, or they change no row. */
+  skipped: number;
+  /** Those that are still unusable. */
+  rejected: number;
+}
+
+/** A record under the name that the redrive log gives it. */
+interface Named extends Reject {
+  readonly name: string;
+  readonly log: string;
+}
+
+const named = ({ log, records }: Parcel): Named[] =>
+  records.map((record) => ({ ...record, log, name: streamPosition(log, record.position) }));
+
+/** Each log's records in its own order. Direct sends have no order but their arrival. */
+function compare(a: Named, b: Named): number {
+  if (a.log === DIRECT_LOG && b.log === DIRECT_LOG) return a.arrivedAt - b.arrivedAt;
+  return a.name < b.name ? -1 : Number(a.name > b.name);
+}
+
+/** One run's work on one source. */
+export class Sender {
+  readonly #inRedriveLog = new Set<string>();
+  #readThrough = 0;
+  readonly #counted = new Set<string>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly source: string,
+    private readonly summary: RedriveSummary,
+  ) {}
+
+  /** Returns the new reason of each record that must be kept, by name; null for one that is still its shard's. */
+  async send(parcels: readonly Parcel[]): Promise<Map<string, string | null>> {
+    const kept = new Map<string, string | null>();
+    const records = [...new Map(parcels.flatMap(named).map((record) => [record.name, record])).values()];
+    const missing: Named[] = [];
+    for (const log of new Set(parcels.map((parcel) => parcel.log))) {
+      const ofLog = records.filter((record) => record.log === log);
+      for (const record of await this.#leftBehind(log, parcels, ofLog, kept)) missing.push(record);
+    }
+    const { committed, reasons } = await this.#commit(missing.sort(compare));
+    for (const [name, reason] of reasons) kept.set(name, reason);
+    for (const { name } of records) {
+      if (this.#counted.has(name)) continue;
+      this.#counted.add(name);
+      this.summary[committed.has(name) ? 'redriven' : kept.has(name) ? 'rejected' : 'skipped']++;
+    }
+    return kept;
+  }
+
+  /** The records that their own log does not hold, and now never will. */
+  async #leftBehind(log: string, parcels: readonly Parcel[], records: Named[], kept: Map<string, string | null>) {
+    if (log === DIRECT_LOG) return records;
+    const { store, source } = this;
+    const lasts = parcels.flatMap((parcel) => (parcel.log === log && parcel.failure ? [parcel.failure.last] : []));
+    const last = lasts.sort().at(-1);
+    // An invocation that timed out may still be running. Past the fence it finds nothing left to commit.
+    if (last) await fence(store, { source, log }, ({ position }) => (position ?? '') >= last, last);
+    const reached = (await catchUp(store, { source, log }))?.position ?? '';
+    // A reject is set aside before its batch is committed, and a retry under newer definitions may yet take it.
+    for (const { name, position } of records) if (position > reached) kept.set(name, null);
+    const passed = records.filter(({ name }) => !kept.has(name));
+    const wanted = passed.map(({ position }) => position);
+    const held = await positionsAmong(store, source, log, wanted);
+    return passed.filter(({ position }) => !held.has(position));
+  }
+
+  async #notYetRedriven({ previous }: NextCommit, records: readonly Named[]): Promise<Named[]> {
+    if (previous.commit > this.#readThrough) {
+      for (const name of await positionsSince(this.store, this.source, REDRIVE_LOG, this.#readThrough))
+        this.#inRedriveLog.add(name);
+      this.#readThrough = previous.commit;
+    }
+    return records.filter(({ name }) => !this.#inRedriveLog.has(name));
+  }
+
+  async #commit(records: readonly Named[]) {
+    const { store, source } = this;
+    const nothing = { committed: new Set<string | null>(), reasons: new Map<string, string>() };
+    if (records.length === 0) return nothing;
+    await catchUp(store, { source, log: REDRIVE_LOG });
+    return appendCommit(store, { source, log: REDRIVE_LOG }, async (slot) => {
+      const fresh = await this.#notYetRedriven(slot, records);
+      const { arrivals, reasons } = readArrivals(fresh, store.clock.now() + 1);
+      const intake = intakeOf(slot.snapshot, source);
+      const judgement = await judge(store, slot, intake, arrivals);
+      if (!judgement) return undefined;
+      for (const { index, reason } of judgement.rejected) reasons.set(arrivals[index]!.position!, reason);
+      const result = { committed: new Set(judgement.records.map(({ position }) => position)), reasons };
+      if (judgement.records.length === 0) return { result };
+      return { result, commit: commitOf(store, slot, { layout: intake.layout, records: judgement.records }) };
+    });
+  }
+}
+
+function readArrivals(records: readonly Named[], knownTime: number) {
+  const arrivals: Arrival[] = [];
+  const reasons = new Map<string, string>();
+  for (const { name, log, data, arrivedAt, reason, importId } of records) {
+    const unreadable: Rejection[] = [];
+    const record = orReject(unreadable, 0, () => parseMessage(Buffer.from(data, 'base64')));
+    // A line of a CSV file means nothing without its header, and its first reason says more than "not JSON".
+    if (log === DIRECT_LOG && !isRecord(record)) reasons.set(name, reason);
+    else if (unreadable[0]) reasons.set(name, unreadable[0].reason);
+    else
+      arrivals.push({
+        record,
+        knownTime,
+        position: name,
+        firstArrival: arrivedAt,
+        wasImported: importId !== undefined,
+      });
+  }
+  return { arrivals, reasons };
+}

@@ -1,0 +1,130 @@
+import { finishRow, needsDerived } from '../../kernel/derive.js';
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import { Question } from '../../kernel/online/evaluation.js';
+import { shapeOf } from '../../kernel/online/shape.js';
+import type { LookupPlan, SetPlan } from '../../kernel/plan.js';
+import { getOwn, setOwn, toJson, type Value } from '../../kernel/values.js';
+import { generationPrefix } from '../../storage/online/keys.js';
+import { type KeyRead, readState } from '../../storage/online/reader.js';
+import type { Definitions } from '../../storage/registry/definitions.js';
+import { type LoadedRelease, servingRelease } from '../../storage/registry/registry.js';
+import type { ReadableStore } from '../../storage/store.js';
+import { type AskedRow, readRows } from './request.js';
+import { pendingFeatures, servingSet } from './sets.js';
+
+const ATTEMPTS = 4;
+
+export interface LookupResult {
+  /** The one time that the whole answer was computed for. */
+  readonly at: number;
+  readonly set: SetPlan;
+  /** The id of the definitions that answered. */
+  readonly definitions: string;
+  /** The registry's epoch, as the lookup knew it. */
+  readonly epoch: number;
+  readonly asked: readonly AskedRow[];
+  /** For each row, one for each of `set.outputs`. */
+  readonly values: readonly (readonly Value[])[];
+  /** How many of the keys had no online state. */
+  readonly unknownKeys: number;
+  /** Features that are declared but not yet filled, and so left out. */
+  readonly pending: readonly string[];
+}
+
+/** `lookup`, as a host has wrapped it: to wait for its writes, or to count and log. */
+export type LookupFunction = (set: string, rows: readonly unknown[]) => Promise<LookupResult>;
+
+export interface LookupOptions {
+  /** Awaited once the time is fixed, so that writes already under way can land first. */
+  readonly settled?: () => Promise<void>;
+  /** Gives the set in place of its name, from the definitions that will answer. */
+  readonly plan?: (definitions: Definitions) => SetPlan;
+}
+
+function questionOf(lookup: LookupPlan, at: number): Question {
+  const { view, outputs } = lookup;
+  if (view.publish === 'offline') {
+    const remedy = 'Use it in training sets, or take its publish option away.';
+    throw new HeadwaterError('invalid_input', `${show(view.name)} is offline, so it cannot be looked up. ${remedy}`);
+  }
+  const wantsAll = needsDerived(lookup);
+  return new Question(shapeOf(view), at, (feature) => wantsAll || outputs.some(({ index }) => index === feature));
+}
+
+/** Each distinct key of each lookup, once; and for every row, where its keys are in that list. */
+function planReads(release: LoadedRelease, set: SetPlan, asked: readonly AskedRow[], at: number) {
+  const reads: KeyRead[] = [];
+  const places = asked.map((): number[] => []);
+  set.lookups.forEach((lookup, position) => {
+    const question = questionOf(lookup, at);
+    const prefix = generationPrefix(lookup.view.name, getOwn(release.views, lookup.view.name)!.generation);
+    const seen = new Map<string | undefined, number>();
+    asked.forEach(({ keys }, row) => {
+      const key = keys[position];
+      if (!seen.has(key)) seen.set(key, reads.push({ question, prefix, key }) - 1);
+      places[row]!.push(seen.get(key)!);
+    });
+  });
+  return { reads, places };
+}
+
+/** Looks up a feature set, a view or a list of features for each row. A read that fails is never served as empty. */
+export async function lookup(
+  store: ReadableStore,
+  name: string,
+  rows: readonly unknown[],
+  options: LookupOptions = {},
+): Promise<LookupResult> {
+  let earliest = -Infinity;
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const snapshot = await (attempt === 0 ? store.registry.current() : store.registry.refresh());
+    const release = servingRelease(snapshot);
+    const set = options.plan?.(release.loaded) ?? servingSet(snapshot, name);
+    const asked = readRows(set, rows);
+    const at = Math.max(store.clock.now(), earliest);
+    const { reads, places } = planReads(release, set, asked, at);
+    await options.settled?.();
+    const outcome = await readState(store.online, reads);
+    if ('retryFrom' in outcome) {
+      earliest = outcome.retryFrom;
+      continue;
+    }
+    // With no cache to outlast, a retired generation is deleted at once, and what was just read may have been part of it.
+    const isSure = outcome.unknownKeys === 0 || store.registry.maxAgeMs > 0;
+    if (!isSure && (await store.registry.refresh()).epoch !== snapshot.epoch) continue;
+
+    const values = asked.map((row, index) =>
+      finishRow(
+        set,
+        places[index]!.map((place) => outcome.values[place]!),
+        row,
+        at,
+      ),
+    );
+    const pending = snapshot.next ? pendingFeatures(snapshot, set) : [];
+    const { definitions } = release;
+    return { at, set, definitions, epoch: snapshot.epoch, asked, values, unknownKeys: outcome.unknownKeys, pending };
+  }
+  const remedy = 'Try again; if it persists, run "headwater rebuild".';
+  throw new HeadwaterError('unavailable', `The online state of ${show(name)} could not be read whole. ${remedy}`);
+}
+
+export interface Answer {
+  readonly at: string;
+  readonly rows: Record<string, unknown>[];
+  readonly pending?: readonly string[];
+}
+
+/** A result as JSON: each of the caller's rows, with the features added. */
+export function answerOf({ at, set, asked, values, pending }: LookupResult): Answer {
+  const rows = asked.map(({ row }, index) => {
+    // Not a spread: V8 is many times slower to add properties to one.
+    const answered: Record<string, unknown> = {};
+    for (const name of Object.keys(row)) setOwn(answered, name, row[name]);
+    set.outputs.forEach(({ name, type }, position) => {
+      setOwn(answered, name, toJson(values[index]![position]!, type));
+    });
+    return answered;
+  });
+  return { at: new Date(at).toISOString(), rows, ...(pending.length > 0 && { pending }) };
+}

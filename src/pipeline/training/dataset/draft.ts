@@ -1,0 +1,119 @@
+/** A training set whose labels and columns are settled, and whose features are still to be computed. */
+import { resolveSet } from '../../../definitions/catalog/set.js';
+import { ROW } from '../../../formats/files/types.js';
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import { CLEARED } from '../../../kernel/layout.js';
+import type { SetPlan } from '../../../kernel/plan.js';
+import { downloadFile, parquetSql, writeParquet } from '../../../storage/duckdb/parquet.js';
+import { identifier } from '../../../storage/duckdb/text.js';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { Definitions } from '../../../storage/registry/definitions.js';
+import { servingRelease } from '../../../storage/registry/registry.js';
+import { readDefinitions } from '../../../storage/registry/update.js';
+import type { Progress, Store } from '../../../storage/store.js';
+import type { FeaturesRequest } from '../join/features-at.js';
+import { openHistories } from '../join/histories.js';
+import type { Labels } from '../join/labels.js';
+import { activeKeys } from './active-keys.js';
+import { layOut } from './columns.js';
+import { type LabelFiles, type LabelTable, readLabelFiles } from './label-files.js';
+import { labelsKey, type Recipe, type StoredLabels } from './manifest.js';
+import { type TrainingOptions, timingOf } from './request.js';
+
+/** Its labels' relation is in row order. */
+export interface Draft extends FeaturesRequest {
+  readonly recipe: Recipe;
+}
+
+const labelsIn = (relation: string, { time, supplied, tracksCleared }: StoredLabels): Labels => ({
+  relation,
+  time,
+  supplied: new Set(supplied),
+  tracksCleared,
+});
+
+function missingRequests(set: SetPlan, { supplied }: LabelTable): string[] {
+  return set.request
+    .filter(({ name }) => !supplied.includes(name))
+    .map(({ name }) => `The labels have no column for the request value ${show(name)}, so it is null in every row.`);
+}
+
+export async function newDraft(
+  workspace: Workspace,
+  store: Store,
+  id: string,
+  options: TrainingOptions,
+  files: LabelFiles | undefined,
+  progress?: Progress,
+): Promise<Draft> {
+  const createdAt = store.clock.now();
+  const timing = timingOf(options, files !== undefined, createdAt);
+  const snapshot = await store.registry.refresh();
+  const definitions = servingRelease(snapshot).loaded;
+  const set = resolveSet(definitions.catalog, options.set);
+  const isGrid = typeof timing === 'object';
+  const { asServed } = options;
+  const histories = isGrid
+    ? await openHistories(workspace, store, { definitions, set, asServed, progress })
+    : undefined;
+  progress?.(isGrid ? 'Finding the active keys' : 'Reading the labels');
+  const table = isGrid
+    ? await activeKeys(workspace, set, histories!, timing)
+    : await readLabelFiles(workspace, set, files!, timing);
+  const { time, supplied, tracksCleared, rows } = table;
+  const recipe: Recipe = {
+    id,
+    createdAt,
+    set: options.set,
+    definitions: definitions.id,
+    epoch: snapshot.epoch,
+    frontiers: {},
+    asServed,
+    labels: { time, supplied, tracksCleared },
+    rows,
+    ...(await layOut(workspace, set, table, options)),
+    warnings: [...table.warnings, ...missingRequests(set, table)],
+  };
+  return { recipe, definitions, set, labels: labelsIn(table.relation, table), histories, asServed, progress };
+}
+
+/** The labels as a local file, to be kept under `labelsKey`. */
+export function writeLabels(workspace: Workspace, { recipe, set, labels }: Draft): Promise<string> {
+  const { time, supplied, tracksCleared } = recipe.labels;
+  const columns = new Set([
+    ROW,
+    ...(typeof time === 'string' ? [time] : []),
+    ...set.keys.map(({ name }) => name),
+    ...supplied,
+    ...(tracksCleared ? [CLEARED] : []),
+    ...recipe.columns.flatMap(({ own, spelt }) => [own ?? [], spelt ?? []].flat()),
+  ]);
+  return writeParquet(workspace, `SELECT ${[...columns].map(identifier).join(', ')} FROM ${labels.relation}`);
+}
+
+export async function plansOf(store: Store, recipe: Recipe): Promise<{ definitions: Definitions; set: SetPlan }> {
+  const definitions = await readDefinitions(store, recipe.definitions);
+  if (definitions) return { definitions, set: resolveSet(definitions.catalog, recipe.set) };
+  throw new HeadwaterError('corrupt_data', `The store has lost the definitions of training set ${recipe.id}.`);
+}
+
+/** Takes up a recipe whose labels are in the store. */
+export async function openDraft(
+  workspace: Workspace,
+  store: Store,
+  recipe: Recipe,
+  progress?: Progress,
+): Promise<Draft> {
+  const relation = workspace.name('labels');
+  const file = await downloadFile(workspace, store.objects, labelsKey(recipe.id));
+  await workspace.run(`CREATE VIEW ${relation} AS ${parquetSql([file])}`);
+  const labels = labelsIn(relation, recipe.labels);
+  return {
+    recipe,
+    ...(await plansOf(store, recipe)),
+    labels,
+    frontiers: recipe.frontiers,
+    asServed: recipe.asServed,
+    progress,
+  };
+}

@@ -1,0 +1,48 @@
+/** Whether the history that a training set read is still there as it was. */
+
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import { getOwn } from '../../../kernel/values.js';
+import { frontierOf, listAllFiles } from '../../../storage/history/listing.js';
+import { LAST_PUBLISH } from '../../../storage/history/publishes.js';
+import { listRevisions, type Revision } from '../../../storage/history/revisions.js';
+import type { Store } from '../../../storage/store.js';
+import { type Recipe, readManifest } from './manifest.js';
+
+function mayHaveChanged({ frontiers, readFrom = {}, epoch }: Recipe, revision: Revision): boolean {
+  const { source, touched, settledAt = Infinity } = revision;
+  if (settledAt <= epoch) return false;
+  if (revision.kind === 'expiry' && revision.before <= (getOwn(readFrom, source) ?? -Infinity)) return false;
+  return !touched || Object.entries(touched).some(([log, first]) => first <= (getOwn(frontiers[source]!, log) ?? -1));
+}
+
+function describeLoss(revision: Revision): string {
+  if (revision.kind === 'undo') return `import ${revision.import.id} was undone`;
+  return `records of ${show(revision.source)} were ${revision.kind === 'erasure' ? 'erased' : 'deleted by its retention'}`;
+}
+
+async function lossesSince(store: Store, recipe: Recipe): Promise<string[]> {
+  const losses: string[] = [];
+  for (const [source, frontier] of Object.entries(recipe.frontiers)) {
+    const now = frontierOf((await listAllFiles(store.objects, source)).toSorted((a, b) => a.last - b.last));
+    const isShort = Object.entries(frontier).some(
+      ([log, last]) => log !== LAST_PUBLISH && (getOwn(now, log) ?? -1) < last,
+    );
+    if (isShort) losses.push(`history files of ${show(source)} were deleted`);
+    const revisions = await listRevisions(store.objects, source, 'erasure', 'undo', 'expiry');
+    losses.push(...revisions.filter((revision) => mayHaveChanged(recipe, revision)).map(describeLoss));
+  }
+  return [...new Set(losses)];
+}
+
+/** Refuses a set whose rows may no longer be the same. With `force`, that is a warning in the recipe. */
+export function withLoss(recipe: Recipe, loss: string, force: boolean): Recipe {
+  const cause = `Since training set ${recipe.id} was built, ${loss}.`;
+  if (force) return { ...recipe, warnings: [...recipe.warnings, `${cause} These rows may differ from its own.`] };
+  throw new HeadwaterError('conflict', `${cause} Pass --force to build it from what there is now.`);
+}
+
+export async function recipeToReproduce(store: Store, id: string, force: boolean): Promise<Recipe> {
+  const manifest = await readManifest(store.objects, id);
+  const losses = await lossesSince(store, manifest);
+  return losses.length === 0 ? manifest : withLoss(manifest, losses.join(', and '), force);
+}

@@ -1,0 +1,62 @@
+/** Notices labels that will get empty features for a reason that is probably a mistake. */
+import { show } from '../../../kernel/errors.js';
+import { DAY_MS, formatDuration } from '../../../kernel/time.js';
+import { reachMs } from '../../../kernel/window.js';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import { type Coverage, coverageOf } from '../join/coverage.js';
+import type { Features, Work } from '../join/features-at.js';
+import { type Labels, timeSql } from '../join/labels.js';
+import type { Extent } from '../join/sweep-input.js';
+import type { ViewTask } from '../join/tasks.js';
+
+const iso = (time: number): string => new Date(time).toISOString();
+
+const share = (count: number, rows: number): string =>
+  `${count.toLocaleString('en')} of ${rows.toLocaleString('en')} labels`;
+
+/** How long after a view's last record a label looks stranded. A table's rows are meant to last. */
+function patienceMs({ view, features }: ViewTask): number {
+  if (view.feed === 'table') return view.ttlMs ?? Infinity;
+  return Math.min(DAY_MS, Math.max(...features.map(({ window }) => reachMs(window!))));
+}
+
+async function viewWarnings(workspace: Workspace, labels: Labels, extent: Extent, task: ViewTask, coverage: Coverage) {
+  const name = show(task.view.name);
+  const { first, last, unmatched } = coverage;
+  if (first > last) {
+    return [`${name} has no history, so its features are empty. Import or send to ${show(task.view.source.name)}.`];
+  }
+
+  const warnings: string[] = [];
+  const warn = (count: number, problem: string) => {
+    if (count > 0) warnings.push(`${share(count, extent.rows)} ${problem}`);
+  };
+  const timed = (test: string) => workspace.count(`${labels.relation} WHERE ${timeSql(labels)} ${test}`);
+  if (extent.first < first) {
+    warn(await timed(`< ${first}`), `fall before the history of ${name}, which starts at ${iso(first)}.`);
+  }
+  const patience = patienceMs(task);
+  if (extent.last > last + patience) {
+    const problem = `fall more than ${formatDuration(patience)} after the history of ${name}, which ends at ${iso(last)}.`;
+    warn(await timed(`> ${last + patience}`), problem);
+  }
+  for (const [lookup, { on }] of task.lookups.entries()) {
+    warn(unmatched[lookup]!, `have a key (${on.join(', ')}) that matches nothing in ${name}.`);
+  }
+  return warnings;
+}
+
+/** Takes each view's coverage from the sweep, or else finds it. */
+export async function historyWarnings(
+  workspace: Workspace,
+  labels: Labels,
+  { extent, views, coverage = [] }: Work & Partial<Features>,
+): Promise<string[]> {
+  const warnings: string[] = [];
+  if (extent.rows === 0) return warnings;
+  for (const [index, view] of views.entries()) {
+    const covered = coverage[index] ?? (await coverageOf(workspace, view, extent.rows));
+    warnings.push(...(await viewWarnings(workspace, labels, extent, view.task, covered)));
+  }
+  return [...new Set(warnings)];
+}

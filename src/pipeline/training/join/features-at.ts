@@ -1,0 +1,137 @@
+/** The offline path: the values that lookups would have returned, for any number of keys and times. */
+import { rm } from 'node:fs/promises';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import { entriesSql } from '../../../storage/history/feed.js';
+import type { Store } from '../../../storage/store.js';
+import { type Coverage, coverageOf } from './coverage.js';
+import { finish, type TaskResults } from './finish.js';
+import { type Frontiers, type Histories, type HistoryRequest, openHistories } from './histories.js';
+import type { Labels } from './labels.js';
+import { TooMuchText } from './slice-rows.js';
+import { openSlice, partition, roomForText, sliceCount } from './slices.js';
+import {
+  type Extent,
+  earliestEvent,
+  extentOf,
+  type Reach,
+  reachOf,
+  type SweepInput,
+  sweepInputOf,
+  withinReach,
+} from './sweep-input.js';
+import { type Swept, sweepSlice } from './sweep-slice.js';
+import { tasksOf, type ViewTask } from './tasks.js';
+
+export interface FeaturesRequest extends HistoryRequest {
+  readonly labels: Labels;
+  /** For a caller that has opened them already. */
+  readonly histories?: Histories;
+  /** How many slices of keys each view is cut into. Left out, as few as fit in memory. */
+  readonly slices?: number;
+  /** Finds the `coverage` too, for which all of history is read. */
+  readonly withCoverage?: boolean;
+  /** Called when a view has been read whole, and the other cores are about to be free. */
+  readonly beforeSweep?: () => void;
+}
+
+export interface ViewWork {
+  readonly task: ViewTask;
+  /** With all the view's entries. */
+  readonly input: SweepInput;
+  readonly reach: Reach;
+  /** At least as many as `input` has. */
+  readonly entryCount: number;
+  readonly slices: number;
+}
+
+export interface Work {
+  readonly extent: Extent;
+  readonly views: readonly ViewWork[];
+  readonly frontiers: Frontiers;
+  /** By source: the oldest event time that was read. One that was read from its start is left out. */
+  readonly readFrom: Readonly<Record<string, number>>;
+}
+
+export interface Features extends Work {
+  /** A view of `ROW` and the set's outputs, in row order. */
+  readonly relation: string;
+  /** Of each of `views`, if it was asked for. */
+  readonly coverage: readonly Coverage[];
+}
+
+/** Works out what each view's sweep will read. */
+export async function planWork(workspace: Workspace, store: Store, request: FeaturesRequest): Promise<Work> {
+  const histories = request.histories ?? (await openHistories(workspace, store, request));
+  const extent = await extentOf(workspace, request.labels);
+  const views: ViewWork[] = [];
+  for (const task of tasksOf(request.set)) {
+    const history = histories.get(task.view.source.name)!.relation;
+    const entries = entriesSql(task.view, history);
+    const entryCount = await workspace.count(history);
+    const input = sweepInputOf(task, entries, request.labels, extent);
+    const slices = request.slices ?? sliceCount(task, entryCount, extent.rows * task.lookups.length);
+    views.push({
+      task,
+      input,
+      reach: reachOf(task, extent),
+      entryCount,
+      slices: task.view.keys.length > 0 ? slices : 1,
+    });
+  }
+  const frontiers = Object.fromEntries([...histories].map(([source, { frontier }]) => [source, frontier]));
+  const readFrom = [...histories.keys()].flatMap((source) => {
+    const tasks = views.map(({ task }) => task).filter(({ view }) => view.source.name === source);
+    const from = Math.min(...tasks.map((task) => earliestEvent(task, extent)));
+    return Number.isFinite(from) ? [[source, from]] : [];
+  });
+  return { extent, views, frontiers, readFrom: Object.fromEntries(readFrom) };
+}
+
+/** Gives nothing if the view proves too large to be swept uncut. */
+async function sweepWhole(workspace: Workspace, request: FeaturesRequest, work: ViewWork, rows: number) {
+  const { task, input, reach, entryCount, slices } = work;
+  const probeCount = rows * task.lookups.length;
+  const mostTextBytes = slices === 1 ? Infinity : request.slices ? 0 : roomForText(task, probeCount);
+  if (mostTextBytes <= 0) return undefined;
+  const queries = request.withCoverage ? { ...input, reach } : withinReach(input, reach);
+  const whole = { ...queries, entryCount, probeCount, isWhole: true, mostTextBytes };
+  return sweepSlice(workspace, task, whole, request.beforeSweep).catch((error: unknown): Swept | undefined => {
+    if (error instanceof TooMuchText) return undefined;
+    throw error;
+  });
+}
+
+async function sweepView(
+  workspace: Workspace,
+  request: FeaturesRequest,
+  work: ViewWork,
+  rows: number,
+): Promise<TaskResults & { coverage?: Coverage }> {
+  const { task, input, reach } = work;
+  const step = `Computing ${task.view.name}`;
+  request.progress?.(step);
+  const whole = await sweepWhole(workspace, request, work, rows);
+  if (whole) return { task, query: `FROM ${whole.table}`, isInSlotOrder: true, coverage: whole.coverage };
+  const slices = await partition(workspace, withinReach(input, reach), work.slices);
+  const tables: string[] = [];
+  for (const files of slices) {
+    tables.push((await sweepSlice(workspace, task, await openSlice(workspace, files))).table);
+    await Promise.all([...files.probes, ...files.entries].map((file) => rm(file)));
+    request.progress?.(step, tables.length, slices.length);
+  }
+  return { task, query: tables.map((table) => `FROM ${table}`).join(' UNION ALL '), isInSlotOrder: false };
+}
+
+export async function featuresAt(workspace: Workspace, store: Store, request: FeaturesRequest): Promise<Features> {
+  const work = await planWork(workspace, store, request);
+  const { rows } = work.extent;
+  const results: TaskResults[] = [];
+  const coverage: Coverage[] = [];
+  for (const view of work.views) {
+    const swept = await sweepView(workspace, request, view, rows);
+    results.push(swept);
+    if (request.withCoverage) coverage.push(swept.coverage ?? (await coverageOf(workspace, view, rows)));
+  }
+  const relation = await finish(workspace, request.set, request.labels, rows, results, request.progress);
+  return { ...work, relation, coverage };
+}

@@ -1,0 +1,84 @@
+/** Reads a slice into buckets of numbers, in one pass over its probes and one over its entries. */
+
+import { CLEARED_VALUE } from '../../../kernel/offline/sweep.js';
+import { isList } from '../../../kernel/values.js';
+import { literal } from '../../../storage/duckdb/text.js';
+import { NO_NUMBER, TextNumbers } from '../../../storage/duckdb/text-numbers.js';
+import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import { entriesEnd } from '../../../storage/history/feed.js';
+import type { Buckets } from './buckets.js';
+import { CoverageTally } from './coverage.js';
+import { type PulledColumn, pull, type Rows } from './pull.js';
+import type { Reach, SweepInput } from './sweep-input.js';
+import type { ViewTask } from './tasks.js';
+
+export interface Slice extends SweepInput {
+  /** At least as many as there are. */
+  readonly entryCount: number;
+  readonly probeCount: number;
+  /** The slice is the task's only one, so its slots are all those from 0 to `probeCount`. */
+  readonly isWhole: boolean;
+  /** Entries beyond it count toward the coverage, and are then left out. */
+  readonly reach?: Reach;
+  /** What its distinct keys and texts may take before it is refused with `TooMuchText`. */
+  readonly mostTextBytes?: number;
+}
+
+export class TooMuchText extends Error {}
+
+/** By input, for those that are `coded`. A list is numbered as its JSON. */
+export type Texts = ReadonlyMap<number, TextNumbers>;
+
+const asStored = (name: string): PulledColumn => ({ name, sql: name });
+
+function entryColumns({ view, inputs, needsOrder }: ViewTask, texts: Texts): PulledColumn[] {
+  const values = inputs.flatMap(({ index, kind }): PulledColumn[] => {
+    const name = `input${index}`;
+    const type = kind === 'presence' ? 'bool' : view.inputs[index]!.column!.type;
+    const sql = isList(type) ? `to_json(${name})::VARCHAR` : type === 'timestamp' ? `epoch_ms(${name})` : name;
+    if (view.feed !== 'table') return [{ name, sql, texts: texts.get(index) }];
+    const cleared = `CASE WHEN cleared${index} THEN ${literal(CLEARED_VALUE, 'float')} END`;
+    if (kind !== 'coded') return [{ name, sql: `coalesce((${sql})::DOUBLE, ${cleared})` }];
+    return [
+      { name, sql, texts: texts.get(index) },
+      { name: `cleared${index}`, sql: cleared },
+    ];
+  });
+  const places = ['event', 'known', ...(entriesEnd(view) ? ['until'] : []), ...(needsOrder ? ['seq'] : [])];
+  return [...places.map(asStored), ...values];
+}
+
+function dropBeyond({ from, to }: Reach, { keys, columns }: Rows): void {
+  const event = columns.get('event')!;
+  for (let row = 0; row < keys.length; row++) if (event[row]! < from || event[row]! >= to) keys[row] = NO_NUMBER;
+}
+
+export async function readSlice(
+  workspace: Workspace,
+  task: ViewTask,
+  slice: Slice,
+  into: Readonly<Record<keyof SweepInput, Buckets>>,
+): Promise<{ texts: Texts; coverage: CoverageTally }> {
+  const keys = new TextNumbers();
+  const coded = task.inputs.filter(({ kind }) => kind === 'coded');
+  const texts = new Map(coded.map(({ index }) => [index, new TextNumbers()]));
+  const checkRoom = () => {
+    const bytes = [keys, ...texts.values()].reduce((sum, numbers) => sum + numbers.bytes, 0);
+    if (bytes > (slice.mostTextBytes ?? Infinity)) throw new TooMuchText();
+  };
+  const asked = { from: slice.probes, keys, addsKeys: true, columns: ['time', 'slot'].map(asStored) };
+  for await (const rows of pull(workspace, asked)) {
+    checkRoom();
+    into.probes.add(rows);
+  }
+  const lookups = task.lookups.length;
+  const coverage = new CoverageTally(keys.size, lookups, slice.probeCount / lookups);
+  const held = { from: slice.entries, keys, addsKeys: false, columns: entryColumns(task, texts) };
+  for await (const rows of pull(workspace, held)) {
+    checkRoom();
+    coverage.addEntries(rows);
+    if (slice.reach) dropBeyond(slice.reach, rows);
+    into.entries.add(rows);
+  }
+  return { texts, coverage };
+}

@@ -1,0 +1,43 @@
+/** Small JSON documents, each carrying its format. */
+import { checkFormat } from '../kernel/errors.js';
+import type { Clock, OnlineStore } from './ports.js';
+import { untilSettled } from './support/retry.js';
+import { uniqueToken } from './support/token.js';
+
+const FORMAT = 1;
+
+export function encodeDocument(document: object): Uint8Array {
+  // Every id claim comes this way, and a copy with the format in it would cost as much as the rest.
+  const fields = JSON.stringify(document).slice(1);
+  return Buffer.from(`{"format":${FORMAT}${fields === '}' ? '' : ','}${fields}`);
+}
+
+export function decodeDocument<T extends object>(bytes: Uint8Array, place: string): T {
+  const { format, ...document } = JSON.parse(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString());
+  checkFormat(place, format, FORMAT);
+  return document as T;
+}
+
+export async function readDocument<T extends object>(online: OnlineStore, key: string): Promise<T | undefined> {
+  const [item] = await online.get([key]);
+  return item && decodeDocument<T>(item.data, `Online item ${key}`);
+}
+
+/** `change` returns the new document, or undefined to leave it. It runs again if another writer comes first. */
+export async function updateDocument<T extends object>(
+  { online, clock }: { online: OnlineStore; clock: Clock },
+  key: string,
+  change: (document: T | undefined) => T | undefined,
+): Promise<T | undefined> {
+  const { document } = await untilSettled(clock, key, async () => {
+    const [item] = await online.get([key]);
+    const before = item && decodeDocument<T>(item.data, `Online item ${key}`);
+    const after = change(before);
+    if (!after) return { document: before };
+    const [written] = await online.put([
+      { key, data: encodeDocument(after), version: uniqueToken(), expected: item?.version ?? null },
+    ]);
+    return written ? { document: after } : undefined;
+  });
+  return document;
+}

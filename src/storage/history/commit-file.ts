@@ -1,0 +1,81 @@
+/** A commit as Parquet, in pure JavaScript, for the stream's small batches. */
+import { parquetMetadata, parquetReadObjects } from 'hyparquet';
+import { type HistoryRecord, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
+import type { Column, Scalar, Value } from '../../kernel/values.js';
+import type { ObjectStore } from '../ports.js';
+import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
+import { writePlainParquet } from './plain-parquet.js';
+
+export interface Commit {
+  readonly header: CommitHeader;
+  /** Their values follow `header.columns`. */
+  readonly records: readonly HistoryRecord[];
+}
+
+export const SYSTEM_COLUMNS: readonly Column[] = [
+  { name: SYSTEM.eventTime, type: 'timestamp' },
+  { name: SYSTEM.knownTime, type: 'timestamp' },
+  { name: SYSTEM.seq, type: 'int' },
+  { name: SYSTEM.status, type: 'string' },
+  { name: SYSTEM.position, type: 'string' },
+  { name: SYSTEM.commit, type: 'int' },
+  { name: SYSTEM.epoch, type: 'int' },
+  { name: SYSTEM.committedAt, type: 'timestamp' },
+];
+
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+/** For hyparquet, whose own drops a byte order mark from the start of a value. */
+export const TEXT_PARSER = { stringFromBytes: (bytes: Uint8Array): string => bytes && decoder.decode(bytes) };
+
+function fromParquet(value: unknown): Value {
+  if (Array.isArray(value)) return value.map(fromParquet) as Scalar[];
+  return typeof value === 'bigint' || value instanceof Date ? Number(value) : ((value ?? null) as Value);
+}
+
+export function encodeCommit({ header, records }: Commit): Uint8Array {
+  const columns = [...SYSTEM_COLUMNS, ...header.columns];
+  const readers: ((record: HistoryRecord) => Value)[] = [
+    (record) => record.eventTime,
+    (record) => record.knownTime,
+    (record) => record.seq,
+    (record) => record.status,
+    (record) => record.position,
+    () => header.commit,
+    () => header.epoch,
+    () => header.committedAt,
+    ...header.columns.map((_, index) => (record: HistoryRecord) => record.values[index] ?? null),
+  ];
+  const sources = columns.map(({ name, type }, index) => ({ name, type, read: readers[index]! }));
+  return writePlainParquet(sources, records, { key: HEADER_KEY, value: JSON.stringify(header) });
+}
+
+const bufferOf = (bytes: Uint8Array): ArrayBuffer => new Uint8Array(bytes).buffer;
+
+function headerIn(file: ArrayBuffer, key: string): CommitHeader {
+  return parseHeader(parquetMetadata(file).key_value_metadata?.find((pair) => pair.key === HEADER_KEY)?.value, key);
+}
+
+export async function decodeCommit(bytes: Uint8Array, key: string): Promise<Commit> {
+  const file = bufferOf(bytes);
+  const header = headerIn(file, key);
+  const records = (await parquetReadObjects({ file, parsers: TEXT_PARSER })).map((row) => ({
+    eventTime: Number(row[SYSTEM.eventTime]),
+    knownTime: Number(row[SYSTEM.knownTime]),
+    seq: Number(row[SYSTEM.seq]),
+    status: row[SYSTEM.status] as RecordStatus,
+    position: row[SYSTEM.position] ?? null,
+    values: header.columns.map(({ name }) => fromParquet(row[name])),
+  }));
+  return { header, records };
+}
+
+const USUAL_FOOTER_BYTES = 64 * 1024;
+
+/** Reads only the file's footer. */
+export async function readHeader(objects: ObjectStore, key: string): Promise<CommitHeader | undefined> {
+  let tail = await objects.get(key, { lastBytes: USUAL_FOOTER_BYTES });
+  if (!tail) return undefined;
+  const footerBytes = Buffer.from(tail.subarray(-8)).readUInt32LE(0) + 8;
+  if (footerBytes > tail.length) tail = await objects.get(key, { lastBytes: footerBytes });
+  return tail && headerIn(bufferOf(tail), key);
+}

@@ -1,0 +1,62 @@
+/**
+ * An erasure or an undo is decided once, as a file of edits that name records by `seq`, and then history is rewritten.
+ * A rewritten file is stamped with the last edits that it follows. So if a slow compaction puts back a file that it
+ * read before an erasure, every reader sees the old stamp and makes the edits itself.
+ */
+import { HeadwaterError, show } from '../../kernel/errors.js';
+import { beforeColumn, CHANGE, changeComputedColumn, indexIn, RESERVED_PREFIX, SYSTEM } from '../../kernel/layout.js';
+import type { Column } from '../../kernel/values.js';
+import { filePath, identifier } from '../duckdb/text.js';
+import type { Workspace } from '../duckdb/workspace.js';
+import type { ObjectStore } from '../ports.js';
+import { editsKey } from './keys.js';
+
+/**
+ * - `drop`: the record goes.
+ * - `end`: a change becomes a delete of the version that it replaced.
+ * - `unlink`: a change loses its old row.
+ * - `counted`, `late`: a duplicate gets this status.
+ */
+export type EditAction = 'drop' | 'end' | 'unlink' | 'counted' | 'late';
+
+export async function downloadEdits(
+  workspace: Workspace,
+  objects: ObjectStore,
+  source: string,
+  revision: number,
+): Promise<string> {
+  const path = workspace.file('parquet');
+  if (await objects.download(editsKey(source, revision), path)) return path;
+  throw new HeadwaterError('corrupt_data', `${show(editsKey(source, revision))} is missing. Restore it from a backup.`);
+}
+
+/** A relation of `seq`, `action`, and the record's `log` and `commit`. */
+export const editsIn = (path: string): string => `read_parquet(${filePath(path)}, hive_partitioning = false)`;
+
+const LINKS: readonly string[] = [
+  CHANGE.replacesSeq,
+  CHANGE.replacesEventTime,
+  CHANGE.replacesKnownTime,
+  CHANGE.beforeTime,
+];
+
+function editedColumn(name: string, columns: readonly Column[]): string | undefined {
+  const unless = (test: string): string => `CASE WHEN ${test} THEN NULL ELSE ${identifier(name)} END`;
+  if (name === CHANGE.op) return `CASE WHEN _hw_edit = 'end' THEN 'd' ELSE ${name} END`;
+  if (LINKS.includes(name) || name.startsWith(beforeColumn(''))) return unless(`_hw_edit = 'unlink'`);
+  if (name.startsWith(changeComputedColumn(''))) return unless(`_hw_edit IN ('end', 'unlink')`);
+  if (name.startsWith(RESERVED_PREFIX) || indexIn(columns, beforeColumn(name)) < 0) return undefined;
+  return `CASE WHEN _hw_edit = 'end' THEN ${identifier(beforeColumn(name))} ELSE ${identifier(name)} END`;
+}
+
+/** `query` has the system columns and `columns`. Making the same edits again changes nothing. */
+export function editedSql(query: string, columns: readonly Column[], edits: string): string {
+  const replaced = columns.flatMap(({ name }) => {
+    const sql = editedColumn(name, columns);
+    return sql ? [`${sql} AS ${identifier(name)}`] : [];
+  });
+  const status = `CASE WHEN _hw_edit IN ('counted', 'late') THEN _hw_edit ELSE ${SYSTEM.status} END AS ${SYSTEM.status}`;
+  return `SELECT * EXCLUDE (_hw_edit, _hw_edited) REPLACE (${[status, ...replaced].join(', ')})
+    FROM (${query}) LEFT JOIN (SELECT seq AS _hw_edited, action AS _hw_edit FROM ${edits}) ON _hw_edited = ${SYSTEM.seq}
+    WHERE _hw_edit IS DISTINCT FROM 'drop'`;
+}

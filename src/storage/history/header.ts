@@ -1,0 +1,61 @@
+import { checkFormat } from '../../kernel/errors.js';
+import type { Layout, StoredColumn } from '../../kernel/layout.js';
+
+export const HISTORY_FORMAT = 1;
+/** The key, in a Parquet file's metadata, of its header. */
+export const HEADER_KEY = 'headwater';
+
+export interface ImportInfo {
+  readonly id: string;
+  readonly files: readonly { readonly name: string; readonly hash: string }[];
+  readonly rows: number;
+  readonly knownAt: string | null;
+}
+
+/** Describes a history file. A compacted file has the header of its last commit. */
+export interface CommitHeader {
+  readonly format: typeof HISTORY_FORMAT;
+  readonly source: string;
+  readonly log: string;
+  /** Short for the log, from 1, in the order that the source's logs were opened. */
+  readonly logNumber: number;
+  /** Commit 0 opens the log and is empty. */
+  readonly commit: number;
+  /** Tells one attempt at this commit from another. */
+  readonly token: string;
+  /** The registry's epoch when the commit was decided. It never falls along a log. */
+  readonly epoch: number;
+  readonly committedAt: number;
+  /** How many records the log holds, up to and including this commit. */
+  readonly records: number;
+  /** The last stream position that the log has dealt with. */
+  readonly position: string | null;
+  readonly columns: readonly StoredColumn[];
+  readonly import?: ImportInfo;
+  /** Only in a file that was rewritten: the last edits that it follows, or 0. */
+  readonly revision?: number;
+  /** Only in a file that was rewritten: its least event time, or null if it is empty. */
+  readonly oldest?: number | null;
+}
+
+export function storedColumns(layout: Layout): StoredColumn[] {
+  return layout.map(({ name, type, fingerprint }) => ({
+    name,
+    type,
+    ...(fingerprint !== undefined && { fingerprint }),
+  }));
+}
+
+export function parseHeader(json: string | undefined, place: string): CommitHeader {
+  const header = JSON.parse(json ?? '{}') as CommitHeader;
+  checkFormat(`History file ${place}`, header.format, HISTORY_FORMAT);
+  return header;
+}
+
+const RECORDS_PER_LOG = 2 ** 39;
+const LOGS = 2 ** 14;
+
+/** A record's `seq`: its log, then its place in that log, in one safe integer. */
+export function sequenceOf(logNumber: number, record: number): number {
+  return (logNumber % LOGS) * RECORDS_PER_LOG + (record % RECORDS_PER_LOG);
+}

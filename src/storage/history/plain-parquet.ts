@@ -1,0 +1,165 @@
+/**
+ * Writes the stream's small batches as Parquet: one plain, uncompressed page for each column. The library writes the
+ * headers and the footer. Its own column writer makes a BigInt or a byte array of every value, which cost more than
+ * all the rest of a commit. Compaction compresses these files later.
+ */
+import type { ColumnChunk, SchemaElement } from 'hyparquet';
+import { ByteWriter } from 'hyparquet-writer';
+import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
+import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
+import { type Column, elementOf, isList, type Scalar, type ScalarType, type Value } from '../../kernel/values.js';
+
+const MAGIC = 0x31524150;
+const WORD = 2 ** 32;
+
+const PARQUET_TYPES = {
+  string: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
+  int: { type: 'INT64' },
+  float: { type: 'DOUBLE' },
+  bool: { type: 'BOOLEAN' },
+  timestamp: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' },
+} as const;
+
+function schemaOf({ name, type }: Column): SchemaElement[] {
+  const element = { ...PARQUET_TYPES[elementOf(type)], repetition_type: 'OPTIONAL' as const };
+  if (!isList(type)) return [{ name, ...element }];
+  return [
+    { name, repetition_type: 'OPTIONAL', converted_type: 'LIST', num_children: 1 },
+    { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    { name: 'element', ...element },
+  ];
+}
+
+/** Levels as runs, after their length in bytes. */
+function writeLevels(page: ByteWriter, levels: readonly number[]): void {
+  const lengthAt = page.index;
+  page.appendUint32(0);
+  for (let start = 0, end = 0; start < levels.length; start = end) {
+    while (levels[end] === levels[start]) end++;
+    page.appendVarInt((end - start) * 2);
+    page.appendUint8(levels[start]!);
+  }
+  page.view.setUint32(lengthAt, page.index - lengthAt - 4, true);
+}
+
+function writeTexts(page: ByteWriter, texts: readonly string[]): void {
+  page.ensure(texts.reduce((most, text) => most + 4 + text.length * 3, 0));
+  const bytes = Buffer.from(page.buffer);
+  let at = page.index;
+  for (const text of texts) {
+    // Copying short ASCII here is quicker than a call into the runtime.
+    let length = 0;
+    while (length < text.length && text.charCodeAt(length) < 128) bytes[at + 4 + length] = text.charCodeAt(length++);
+    if (length < text.length) length = bytes.write(text, at + 4);
+    page.view.setUint32(at, length, true);
+    at += 4 + length;
+  }
+  page.offset = page.index = at;
+}
+
+function writeValues(page: ByteWriter, type: ScalarType, values: readonly Scalar[]): void {
+  if (type === 'string') {
+    writeTexts(page, values as string[]);
+  } else if (type === 'float') {
+    for (const value of values) page.appendFloat64(value as number);
+  } else if (type === 'bool') {
+    const bits = new Uint8Array(Math.ceil(values.length / 8));
+    for (const [index, value] of values.entries()) bits[index >> 3]! |= Number(value) << (index & 7);
+    page.appendBytes(bits);
+  } else {
+    for (const value of values as number[]) {
+      page.appendInt32(value | 0);
+      page.appendInt32(Math.floor(value / WORD));
+    }
+  }
+}
+
+/** Returns how many levels it wrote: one for each row, or for each item of a list. */
+function writePage(page: ByteWriter, { type }: Column, rows: readonly Value[]): number {
+  const definitions: number[] = [];
+  const values: Scalar[] = [];
+  if (isList(type)) {
+    const repetitions: number[] = [];
+    for (const list of rows as (Scalar[] | null)[]) {
+      for (let index = 0; index < (list?.length || 1); index++) {
+        repetitions.push(index === 0 ? 0 : 1);
+        definitions.push(list === null ? 0 : list.length === 0 ? 1 : 3);
+        if (list?.length) values.push(list[index]!);
+      }
+    }
+    writeLevels(page, repetitions);
+  } else {
+    for (const value of rows) {
+      definitions.push(value === null ? 0 : 1);
+      if (value !== null) values.push(value as Scalar);
+    }
+  }
+  writeLevels(page, definitions);
+  writeValues(page, elementOf(type), values);
+  return definitions.length;
+}
+
+function writeChunk(file: ByteWriter, page: ByteWriter, column: Column, rows: readonly Value[]): ColumnChunk {
+  page.offset = page.index = 0;
+  const levels = writePage(page, column, rows);
+  const start = BigInt(file.offset);
+  writePageHeader(file, {
+    type: 'DATA_PAGE',
+    uncompressed_page_size: page.index,
+    compressed_page_size: page.index,
+    data_page_header: {
+      num_values: levels,
+      encoding: 'PLAIN',
+      definition_level_encoding: 'RLE',
+      repetition_level_encoding: 'RLE',
+    },
+  });
+  file.appendBytes(page.getBytes());
+  const size = BigInt(file.offset) - start;
+  return {
+    file_offset: start,
+    meta_data: {
+      type: PARQUET_TYPES[elementOf(column.type)].type,
+      encodings: ['PLAIN', 'RLE'],
+      path_in_schema: schemaOf(column).map(({ name }) => name),
+      codec: 'UNCOMPRESSED',
+      num_values: BigInt(levels),
+      total_uncompressed_size: size,
+      total_compressed_size: size,
+      data_page_offset: start,
+    },
+  };
+}
+
+export interface ColumnSource<Row> extends Column {
+  readonly read: (row: Row) => Value;
+}
+
+const ROW_GROUP_ROWS = 10_000;
+
+export function writePlainParquet<Row>(
+  columns: readonly ColumnSource<Row>[],
+  rows: readonly Row[],
+  metadata: { key: string; value: string },
+): Uint8Array {
+  const file = new ByteWriter(4096 + rows.length * columns.length * 24);
+  const page = new ByteWriter();
+  file.appendUint32(MAGIC);
+  const rowGroups = Array.from({ length: Math.ceil(rows.length / ROW_GROUP_ROWS) }, (_, group) => {
+    const part = rows.slice(group * ROW_GROUP_ROWS, (group + 1) * ROW_GROUP_ROWS);
+    const start = file.offset;
+    const chunks = columns.map((column) => writeChunk(file, page, column, part.map(column.read)));
+    return { columns: chunks, num_rows: BigInt(part.length), total_byte_size: BigInt(file.offset - start) };
+  });
+  writeMetadata(file, {
+    version: 1,
+    created_by: 'headwater',
+    schema: [{ name: 'root', num_children: columns.length }, ...columns.flatMap(schemaOf)],
+    num_rows: BigInt(rows.length),
+    row_groups: rowGroups,
+    key_value_metadata: [metadata],
+    metadata_length: 0,
+  });
+  file.appendUint32(MAGIC);
+  return file.getBytes();
+}

@@ -1,0 +1,66 @@
+/** A triggered or snapshot table's rows count from the first publish that covers them. Both paths read them so. */
+import { SYSTEM } from '../../kernel/layout.js';
+import type { ViewPlan } from '../../kernel/plan.js';
+import type { Workspace } from '../duckdb/workspace.js';
+import type { ObjectStore } from '../ports.js';
+import { epochName, sourcePrefix } from './keys.js';
+
+export interface Publish {
+  /** It covers the commits that were decided before this epoch. */
+  readonly epoch: number;
+  /** `AS_WRITTEN` where it covers rows that a continuous table was already serving. */
+  readonly at: number;
+}
+
+export const AS_WRITTEN = 0;
+
+/** In a frontier, beside the logs: the epoch of the last publish that was read. */
+export const LAST_PUBLISH = '_publish';
+
+/** The columns that `publishedRelation` adds: the publish's epoch, and the time of the next. */
+export const PUBLISHED = { by: '_hw_publish', until: '_hw_published_until' } as const;
+
+export const needsPublish = ({ publish }: ViewPlan): boolean => publish === 'triggered' || publish === 'snapshot';
+
+const publishesPrefix = (table: string): string => `${sourcePrefix(table)}_publishes/`;
+
+/** The name says it all, so one listing reads a thousand. It is made only once no commit can join the publish. */
+export const publishKey = (table: string, { epoch, at }: Publish): string =>
+  `${publishesPrefix(table)}${epochName(epoch)}-${at}`;
+
+/** Oldest first. */
+export async function listPublishes(objects: ObjectStore, table: string, through = Infinity): Promise<Publish[]> {
+  return (await objects.list(publishesPrefix(table))).flatMap(({ key }) => {
+    const [, epoch, at] = /\/(\d+)-(\d+)$/.exec(key)?.map(Number) ?? [];
+    return epoch !== undefined && epoch <= through ? [{ epoch, at: at! }] : [];
+  });
+}
+
+/** A history relation with only the published rows, each known from its publish. */
+export async function publishedRelation(
+  workspace: Workspace,
+  history: string,
+  publishes: readonly Publish[],
+): Promise<string> {
+  const { knownTime, seq, epoch } = SYSTEM;
+  const writer = await workspace.createTable('publishes', [
+    { name: 'epoch', type: 'int' },
+    { name: 'since', type: 'timestamp' },
+    { name: 'until', type: 'int' },
+  ]);
+  writer.append([
+    publishes.map((publish) => publish.epoch),
+    publishes.map(({ at }) => (at === AS_WRITTEN ? null : at)),
+    publishes.map((_, index) => publishes[index + 1]?.at ?? null),
+  ]);
+  writer.close();
+  const relation = workspace.name('published');
+  // The rows of one publish come to share a known time, so `seq` takes over the order that they had.
+  await workspace.run(`CREATE VIEW ${relation} AS
+    SELECT written.* REPLACE (
+        greatest(${knownTime}, publish.since) AS ${knownTime},
+        row_number() OVER (PARTITION BY publish.epoch ORDER BY written.${knownTime}, written.${seq}) AS ${seq}),
+      publish.epoch AS ${PUBLISHED.by}, publish.until AS ${PUBLISHED.until}
+    FROM ${history} AS written ASOF JOIN ${writer.table} AS publish ON written.${epoch} < publish.epoch`);
+  return relation;
+}

@@ -1,0 +1,46 @@
+/**
+ * The values last worked out for each key. Its head is still read for every lookup; but while the bytes are the same
+ * and no window's edge has moved, so are the values, and decoding them again, or reading pages, can be skipped.
+ */
+import type { Question } from '../../kernel/online/evaluation.js';
+import type { Value } from '../../kernel/values.js';
+import type { OnlineStore } from '../ports.js';
+
+const MOST_BYTES = 32 * 1024 * 1024;
+/** About what a key's record here takes beside its head. */
+const RECORD_BYTES = 400;
+
+export interface CacheEntry {
+  readonly head: Uint8Array;
+  readonly question: Question;
+  /** The newest event time in the key's state. */
+  readonly newest: number;
+  readonly values: Value[];
+}
+
+export class ValueCache {
+  static readonly #byStore = new WeakMap<OnlineStore, ValueCache>();
+  readonly #byKey = new Map<string, CacheEntry>();
+  #bytes = 0;
+
+  static of(online: OnlineStore): ValueCache {
+    if (!ValueCache.#byStore.has(online)) ValueCache.#byStore.set(online, new ValueCache());
+    return ValueCache.#byStore.get(online)!;
+  }
+
+  recall(key: string, head: Uint8Array, question: Question): Value[] | undefined {
+    const old = this.#byKey.get(key);
+    return old && question.follows(old.question, old.newest) && Buffer.compare(old.head, head) === 0
+      ? old.values
+      : undefined;
+  }
+
+  keep(key: string, remembered: CacheEntry): void {
+    if (this.#bytes > MOST_BYTES) {
+      this.#byKey.clear();
+      this.#bytes = 0;
+    }
+    this.#bytes += RECORD_BYTES + remembered.head.length;
+    this.#byKey.set(key, remembered);
+  }
+}

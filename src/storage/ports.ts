@@ -1,0 +1,89 @@
+/** The two narrow interfaces behind which the embedded store and AWS differ. */
+
+export interface OnlineItem {
+  readonly data: Uint8Array;
+  /** Two writes to one key have the same version only if they have the same data. */
+  readonly version: string;
+}
+
+export interface OnlineWrite extends OnlineItem {
+  readonly key: string;
+  /** Write only if the item has this version, or with null only if there is none. Left out, always write. */
+  readonly expected?: string | null;
+  /** Epoch milliseconds after which the store may delete the item. Until it does, the item is readable. */
+  readonly expiresAt?: number;
+}
+
+/** Calls take any number of distinct keys. They retry what can be retried, and then throw `unavailable`. */
+export interface OnlineStore {
+  /** Strongly consistent, and one round trip deep. `undefined` always means that there is no such item. */
+  get(keys: readonly string[]): Promise<(OnlineItem | undefined)[]>;
+  /** Each write is atomic on its own. False means that its condition failed and nothing of it was written. */
+  put(writes: readonly OnlineWrite[]): Promise<boolean[]>;
+  /** Sets `expiresAt` on those of the items that exist. */
+  expire(keys: readonly string[], expiresAt: number): Promise<void>;
+  delete(keys: readonly string[]): Promise<void>;
+  /** Pages of the keys that start with `prefix`, in any order. It may read the whole store: for housekeeping. */
+  scan(prefix: string): AsyncIterable<string[]>;
+  /** Overwrites what deleted items have left on disk, where the store keeps any such thing. */
+  purge?(): Promise<void>;
+}
+
+export interface ObjectInfo {
+  readonly key: string;
+  readonly size: number;
+  readonly modifiedAt: number;
+}
+
+/** Bytes, or a local file that holds them. */
+export type ObjectBody = Uint8Array | { readonly file: string };
+
+/** Only an object's end, or only the bytes from `start` up to `end`, which must be inside it. */
+export interface ObjectPart {
+  readonly lastBytes?: number;
+  readonly range?: readonly [start: number, end: number];
+}
+
+/** Objects appear whole, are durable when a call returns, and are listed at once. */
+export interface ObjectStore {
+  get(key: string, part?: ObjectPart): Promise<Uint8Array | undefined>;
+  /** Makes `file` a read-only snapshot of the object. False when there is no such object. */
+  download(key: string, file: string): Promise<boolean>;
+  put(key: string, body: ObjectBody): Promise<void>;
+  /** False when the key exists, which can also be this call's own write, retried after its answer was lost. */
+  create(key: string, body: ObjectBody): Promise<boolean>;
+  delete(keys: readonly string[]): Promise<void>;
+  /** Everything under `prefix`, in key order. */
+  list(prefix: string): Promise<ObjectInfo[]>;
+  /** The names of the folders directly under `prefix`, which ends in a slash. */
+  folders(prefix: string): Promise<string[]>;
+  /** Deletes the old versions of objects, where the store keeps any. */
+  purge?(): Promise<void>;
+}
+
+/** Links by which a caller moves one object itself, with no other credentials. They expire. */
+export interface SignedUrls {
+  toPut(key: string): Promise<string>;
+  toGet(key: string): Promise<string>;
+}
+
+/** Time and chance, so that a simulation can own both. */
+export interface Clock {
+  now(): number;
+  sleep(ms: number): Promise<void>;
+  random(): number;
+}
+
+/** The ports together, with a local folder for batch jobs' working files. */
+export interface Ports {
+  readonly online: OnlineStore;
+  readonly objects: ObjectStore;
+  readonly clock: Clock;
+  readonly scratch: string;
+}
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
+  random: Math.random,
+};

@@ -1,0 +1,85 @@
+import { HeadwaterError } from '../../kernel/errors.js';
+import { joinParts, partKeys } from '../blobs.js';
+import type { Clock, OnlineStore } from '../ports.js';
+import { type Bundle, type Definitions, loadDefinitions } from './definitions.js';
+import {
+  decodeRegistry,
+  definitionsKey,
+  EMPTY_REGISTRY,
+  REGISTRY_KEY,
+  type RegistryState,
+  type Release,
+} from './state.js';
+
+export interface LoadedRelease extends Release {
+  readonly loaded: Definitions;
+}
+
+/** The registry at one epoch, with its definitions loaded. */
+export interface Snapshot extends RegistryState {
+  readonly serving: LoadedRelease | null;
+  readonly next: LoadedRelease | null;
+}
+
+/** Reads the registry, and keeps what it read for `maxAgeMs`. */
+export class Registry {
+  readonly #definitions = new Map<string, Definitions>();
+  #cached: { snapshot: Snapshot; version: string | undefined; readAt: number } | undefined;
+
+  constructor(
+    private readonly online: OnlineStore,
+    private readonly clock: Clock,
+    readonly maxAgeMs: number,
+  ) {}
+
+  /** Saves reading definitions that this process already has. */
+  preload(definitions: Definitions): void {
+    this.#definitions.set(definitions.id, definitions);
+  }
+
+  /** `epoch` is one that the caller knows the registry to have reached. */
+  async current(epoch = 0): Promise<Snapshot> {
+    const cached = this.#cached;
+    const age =
+      cached?.snapshot.serving && cached.snapshot.epoch >= epoch ? this.clock.now() - cached.readAt : Infinity;
+    return age >= 0 && age < this.maxAgeMs ? cached!.snapshot : this.refresh();
+  }
+
+  async refresh(): Promise<Snapshot> {
+    const readAt = this.clock.now();
+    const [item] = await this.online.get([REGISTRY_KEY]);
+    let snapshot = this.#cached?.version === item?.version ? this.#cached?.snapshot : undefined;
+    if (!snapshot) {
+      const state = item ? decodeRegistry(item.data) : EMPTY_REGISTRY;
+      snapshot = { ...state, serving: await this.load(state.serving), next: await this.load(state.next) };
+    }
+    this.#cached = { snapshot, version: item?.version, readAt };
+    return snapshot;
+  }
+
+  async load(release: Release | null): Promise<LoadedRelease | null> {
+    if (!release) return null;
+    let loaded = this.#definitions.get(release.definitions);
+    if (!loaded) {
+      const bytes = joinParts(await this.online.get(partKeys(definitionsKey(release.definitions), release.parts)));
+      if (!bytes)
+        throw new HeadwaterError('corrupt_data', 'The online store has lost its definitions. Run "headwater rebuild".');
+      loaded = loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
+      this.preload(loaded);
+    }
+    return { ...release, loaded };
+  }
+}
+
+/** The releases that writers keep up to date, newest first. */
+export function releasesOf({ serving, next }: Snapshot): LoadedRelease[] {
+  return [next, serving].filter((release) => release !== null);
+}
+
+export function servingRelease({ serving, next }: Snapshot): LoadedRelease {
+  if (serving) return serving;
+  const message = next
+    ? 'The features are still being filled from history. Try again shortly, or run "headwater apply" to finish.'
+    : 'This store has no features yet. Deploy or apply a feature file; if the online store was lost, run "headwater rebuild".';
+  throw new HeadwaterError('not_ready', message);
+}

@@ -1,0 +1,97 @@
+/** What the registry records: which definitions serve, which are being filled, and where their state lives. */
+
+import { HeadwaterError } from '../../kernel/errors.js';
+import type { ValueType } from '../../kernel/values.js';
+import { decodeDocument } from '../documents.js';
+import type { Frontier } from '../history/listing.js';
+import type { Publish } from '../history/publishes.js';
+import type { Erasure, Undo } from '../history/revisions.js';
+
+export interface ViewVersion {
+  readonly fingerprint: string;
+  /**
+   * Names the view's online items. It is the epoch at which the version was registered: commits decided from that
+   * epoch on are applied by their writers, and earlier ones by a backfill.
+   */
+  readonly generation: number;
+  /** History has changed under it, so it serves only until its replacement is filled. */
+  readonly isStale?: boolean;
+}
+
+export interface Release {
+  /** The id of its definitions, and how many online items hold them. */
+  readonly definitions: string;
+  readonly parts: number;
+  readonly views: Readonly<Record<string, ViewVersion>>;
+}
+
+export interface RegistryState {
+  /** Rises with every change. */
+  readonly epoch: number;
+  readonly changedAt: number;
+  /** Answers lookups. Null until the first release is filled. */
+  readonly serving: Release | null;
+  /** Written to, but not yet served. */
+  readonly next: Release | null;
+  /** For every source there has been: what its history holds, and so what a later release must agree with. */
+  readonly sources: Readonly<Record<string, SourceShape>>;
+  /** Generations that no release uses any more, whose items are yet to be deleted. */
+  readonly retired: readonly { readonly view: string; readonly generation: number; readonly at: number }[];
+  /** By table: its last publish. */
+  readonly published: Readonly<Record<string, Publication>>;
+  /** Publishes whose rows are not all online yet, oldest first. */
+  readonly publishing: readonly PendingPublish[];
+  /** Erasures and undos whose history is not all rewritten yet, oldest first. */
+  readonly revising: readonly (Erasure | Undo)[];
+  /** By source: the time of its last erasure. Only a record that arrived by then needs checking. */
+  readonly erasedAt: Readonly<Record<string, number>>;
+  /** For the hashes of erased keys. */
+  readonly salt?: string;
+}
+
+/** The frontiers only save reading old files: epochs decide what a publish covers. */
+export interface Publication extends Publish {
+  /** Earlier publishes cover the commits up to here. */
+  readonly since: Frontier;
+  /** This one covers at least the commits up to here. */
+  readonly reached: Frontier;
+}
+
+export interface PendingPublish extends Publication {
+  readonly table: string;
+}
+
+export interface SourceShape {
+  readonly kind: string;
+  readonly timestamp: string | null;
+  readonly primaryKey: readonly string[];
+  readonly columns: Readonly<Record<string, ValueType>>;
+}
+
+export const EMPTY_REGISTRY: RegistryState = {
+  epoch: 0,
+  changedAt: 0,
+  serving: null,
+  next: null,
+  sources: {},
+  retired: [],
+  published: {},
+  publishing: [],
+  revising: [],
+  erasedAt: {},
+};
+
+export function decodeRegistry(bytes: Uint8Array, place = 'The registry'): RegistryState {
+  try {
+    return { ...EMPTY_REGISTRY, ...decodeDocument<RegistryState>(bytes, place) };
+  } catch (error) {
+    if (error instanceof HeadwaterError) throw error;
+    throw new HeadwaterError('corrupt_data', `${place} is damaged. Run "headwater rebuild".`, { cause: error });
+  }
+}
+
+export const REGISTRY_KEY = 'registry/state';
+export const definitionsKey = (id: string): string => `registry/definitions/${id}`;
+/** Copies in the object store, from which a lost online store is rebuilt. */
+export const REGISTRY_BACKUP_PREFIX = 'registry/states/';
+export const definitionsObject = (id: string): string => `registry/definitions/${id}.json`;

@@ -1,0 +1,85 @@
+/** Changes the registry. The online item decides; the object store keeps a copy of every state. */
+
+import type { ViewPlan } from '../../kernel/plan.js';
+import { partCount, partWrites } from '../blobs.js';
+import { encodeDocument } from '../documents.js';
+import { epochName } from '../history/keys.js';
+import type { Ports } from '../ports.js';
+import { untilSettled } from '../support/retry.js';
+import { uniqueToken } from '../support/token.js';
+import { type Bundle, type Definitions, loadDefinitions } from './definitions.js';
+import type { Registry } from './registry.js';
+import {
+  decodeRegistry,
+  definitionsKey,
+  definitionsObject,
+  EMPTY_REGISTRY,
+  REGISTRY_BACKUP_PREFIX,
+  REGISTRY_KEY,
+  type RegistryState,
+  type Release,
+} from './state.js';
+
+type RegistryStore = Ports & { readonly registry: Registry };
+
+export async function saveDefinitions(store: RegistryStore, definitions: Definitions): Promise<Omit<Release, 'views'>> {
+  const bytes = Buffer.from(JSON.stringify(definitions.bundle));
+  await store.objects.put(definitionsObject(definitions.id), bytes);
+  await store.online.put(partWrites(definitionsKey(definitions.id), bytes));
+  store.registry.preload(definitions);
+  return { definitions: definitions.id, parts: partCount(bytes) };
+}
+
+/** Any version that was ever applied. */
+export async function readDefinitions(store: RegistryStore, id: string): Promise<Definitions | undefined> {
+  const bytes = await store.objects.get(definitionsObject(id));
+  return bytes && loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
+}
+
+export async function viewsOfRelease(store: RegistryStore, release: Release): Promise<ViewPlan[]> {
+  return [...(await store.registry.load(release))!.loaded.catalog.views.values()];
+}
+
+export const backupKey = (epoch: number): string => `${REGISTRY_BACKUP_PREFIX}${epochName(epoch)}.json`;
+
+/** By `view/generation`. */
+export function usedGenerations({ serving, next }: RegistryState): Map<string, { view: string; generation: number }> {
+  const all = [serving, next].flatMap((release) => Object.entries(release?.views ?? {}));
+  return new Map(all.map(([view, { generation }]) => [`${view}/${generation}`, { view, generation }]));
+}
+
+function retiredBy(before: RegistryState, after: RegistryState): RegistryState['retired'] {
+  const kept = usedGenerations(after);
+  return [...usedGenerations(before)]
+    .filter(([name]) => !kept.has(name))
+    .map(([, old]) => ({ ...old, at: after.changedAt }));
+}
+
+/**
+ * `change` gets the state with its next epoch already set, and returns the new state, or null to leave it.
+ * It runs again if another writer comes first.
+ */
+export async function updateRegistry(
+  store: RegistryStore,
+  change: (state: RegistryState) => RegistryState | null | Promise<RegistryState | null>,
+): Promise<RegistryState> {
+  const settled = await untilSettled(store.clock, 'the registry', async () => {
+    const [item] = await store.online.get([REGISTRY_KEY]);
+    const before = item ? decodeRegistry(item.data) : EMPTY_REGISTRY;
+    const changed = await change({ ...before, epoch: before.epoch + 1, changedAt: store.clock.now() });
+    if (!changed) return before;
+    const after = { ...changed, retired: [...changed.retired, ...retiredBy(before, changed)] };
+    const write = {
+      key: REGISTRY_KEY,
+      data: encodeDocument(after),
+      version: uniqueToken(),
+      expected: item?.version ?? null,
+    };
+    const [written] = await store.online.put([write]);
+    return written ? after : undefined;
+  });
+  // Also after no change, to make up for a writer that died before its copy.
+  if (settled.epoch > 0) await store.objects.create(backupKey(settled.epoch), encodeDocument(settled));
+  await store.registry.refresh();
+  return settled;
+}

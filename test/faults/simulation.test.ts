@@ -1,0 +1,113 @@
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import * as codec from '../../src/kernel/online/codec.js';
+import * as guards from '../../src/pipeline/ingest/deduplication/guards.js';
+import * as append from '../../src/pipeline/ingest/log/append.js';
+import * as cursor from '../../src/pipeline/ingest/log/cursor.js';
+import * as positions from '../../src/pipeline/ingest/redrive/positions.js';
+import { type Options, simulate } from '../support/simulation/simulate.js';
+import { FAULT_NAMES } from '../support/simulation/world.js';
+
+vi.mock('../../src/storage/support/token.js', () => import('../support/simulation/tokens.js'));
+
+/** `SEEDS=7` or `SEEDS=0-9999`, as `npm run simulate` sets it. */
+const CHOSEN = process.env.SEEDS;
+const [FIRST, LAST = FIRST] = (CHOSEN ?? '0-199').split('-').map(Number);
+const SEEDS = Array.from({ length: LAST - FIRST + 1 }, (_, index) => FIRST + index);
+
+beforeEach(() => {
+  // Each 503 is logged; and a lease renews itself by the real clock.
+  vi.spyOn(console, 'error').mockImplementation(() => {});
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+});
+
+afterEach(() => {
+  // A restored spy still holds its calls, and each logged error holds its whole world.
+  vi.clearAllMocks();
+  vi.restoreAllMocks();
+  vi.useRealTimers();
+});
+
+describe('under faults', () => {
+  const seen = new Map<string, number>();
+
+  test.each(SEEDS)('the promise holds (seed %i)', async (seed) => {
+    const { problems, notes } = await simulate(seed, { offline: CHOSEN || seed % 8 === 0 ? 'always' : 'if compacted' });
+    for (const [what, times] of notes) seen.set(what, (seen.get(what) ?? 0) + times);
+    if (CHOSEN && (seed + 1) % 100 === 0) process.stderr.write(`Reached seed ${seed}.\n`);
+    expect(problems.slice(0, 8), `To run it again: SEEDS=${seed} npm run simulate`).toEqual([]);
+  });
+
+  test.skipIf(CHOSEN)('those seeds met every fault', () => {
+    const calls = ['BatchGetItem', 'PutItem', 'BatchWriteItem', 'UpdateItem', 'PutRecords'];
+    calls.push('GetObject', 'PutObject', 'ListObjectsV2', 'DeleteObjects');
+    const wanted = [
+      ...FAULT_NAMES,
+      ...calls.flatMap((call) =>
+        ['crash', 'time-out'].flatMap((how) => [`${how} before ${call}`, `${how} after ${call}`]),
+      ),
+      ...['aggregator of events', 'writer', 'lookup', 'sweeper', 'redrive', 'deploy', 'compaction'].map(
+        (role) => `failed ${role}`,
+      ),
+      ...['shard split', 'shard merge', 'bisected batch', 'replay with other boundaries', 'exhausted batch'],
+      ...['redriven record', 'Kafka record', 'TTL deletion', 'failed condition', 'compacted file', 'settled marks'],
+      ...['KPL record', 'redriven KPL record'],
+      ...['online value checked', 'online value checked during writes', 'offline value checked'],
+    ];
+    expect(wanted.filter((what) => !seen.get(what))).toEqual([]);
+  });
+
+  test('a seed always runs the same way', async () => {
+    const run = async (seed: number) => (await simulate(seed, { offline: 'never' })).fingerprint;
+    const first = [await run(1), await run(2), await run(3)];
+    expect(new Set(first).size).toBe(3);
+    expect([await run(1), await run(2), await run(3)]).toEqual(first);
+  });
+});
+
+describe('the simulation has teeth: it fails', () => {
+  /** Puts `change` between one of the product's functions and its callers. */
+  function spoil(module, name: string, change) {
+    const real = module[name];
+    vi.spyOn(module, name).mockImplementation((...args) => change(real(...args)));
+  }
+
+  async function expectToFind(symptom: RegExp, options: Options = {}) {
+    for (let seed = 0; seed < 200; seed++) {
+      const { problems } = await simulate(seed, { ...options, offline: 'never' });
+      if (problems.some((problem) => symptom.test(problem))) return;
+    }
+    expect.fail(`No seed showed ${symptom}.`);
+  }
+
+  test('if items forget which commits they have taken', () => {
+    spoil(codec, 'decodeOutline', (head) => ({ ...head, marks: new Map() }));
+    return expectToFind(/^lookup of/);
+  });
+
+  test('if logs forget their position in the stream', () => {
+    spoil(cursor, 'readCursor', async (read) => (await read) && { ...(await read), position: null });
+    return expectToFind(/is kept {"history":[2-9]/);
+  });
+
+  test('if locks on ids and rows are ignored', () => {
+    spoil(guards, 'readGuard', ({ value }) => ({ value }));
+    return expectToFind(/^lookup of|^id .* counts/);
+  });
+
+  test('if a redrive does not look in history first', () => {
+    vi.spyOn(positions, 'positionsAmong').mockResolvedValue(new Set());
+    return expectToFind(/is kept {"history":2/);
+  });
+
+  test('if a redrive does not fence its shard', () => {
+    const { fence } = append;
+    vi.spyOn(append, 'fence').mockImplementation(async (...args) => (args[3] ? undefined : fence(...args)));
+    return expectToFind(/is kept {"history":2|is usable, but is still a reject/);
+  });
+
+  test('if reads can be stale', () => {
+    const tamper = (input) =>
+      input.RequestItems?.table.Keys ? { RequestItems: { table: { Keys: input.RequestItems.table.Keys } } } : input;
+    return expectToFind(/^lookup of/, { tamper });
+  });
+});

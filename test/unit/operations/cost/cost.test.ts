@@ -1,0 +1,104 @@
+import { describe, expect, test } from 'vitest';
+import { estimateCost } from '../../../../src/operations/cost/estimate.js';
+import { itemBytes, MeteredOnlineStore } from '../../../../src/operations/cost/meter.js';
+import { restApiDollars } from '../../../../src/operations/cost/prices.js';
+import { bundleFeatureFile } from '../../../../src/storage/registry/bundle.js';
+import { loadDefinitions } from '../../../../src/storage/registry/definitions.js';
+import { cliProject } from '../../../support/cli.js';
+
+const MONTH_SECONDS = 730 * 3600;
+
+describe("DynamoDB's rounding", () => {
+  /** Three names, a key and a version take five bytes. */
+  const item = (bytes: number, more = {}) => ({ key: 'a', version: 'v', data: new Uint8Array(bytes - 5), ...more });
+
+  test('an item counts its names, its key in UTF-8 and its expiry', () => {
+    expect(itemBytes(item(100))).toBe(100);
+    expect(itemBytes(item(100, { key: 'é' }))).toBe(101);
+    expect(itemBytes(item(100, { expiresAt: 1_767_225_601_000 }))).toBe(107);
+  });
+
+  test('a write rounds up to 1 KB, by the larger of before and after, even when its condition fails', async () => {
+    const store = new MeteredOnlineStore();
+    const units = [];
+    for (const write of [item(1024), item(1025), item(10, { expected: null }), item(10), item(10)]) {
+      await store.put([write]);
+      units.push(store.take('a').writeUnits);
+    }
+    expect(units).toEqual([1, 2, 2, 2, 1]);
+  });
+
+  test('a read rounds up to 4 KB for each item, and a missing one costs a unit', async () => {
+    const store = new MeteredOnlineStore();
+    await store.put([item(4096), item(4097, { key: 'b' })]);
+    await store.get(['a', 'b', 'c']);
+    expect(['a', 'b', 'c'].map((key) => store.take(key).readUnits)).toEqual([1, 2, 1]);
+  });
+});
+
+test("API Gateway's tiers", () => {
+  expect(restApiDollars(1e6)).toBeCloseTo(3.5);
+  expect(restApiDollars(2e9)).toBeCloseTo(333 * 3.5 + 667 * 2.8 + 1000 * 2.38);
+});
+
+describe('an estimate', () => {
+  const FEATURES = `
+    export const clicks = hw.eventSource({
+      name: 'clicks', timestamp: 'ts', id: 'id',
+      schema: { id: 'string', user: 'string', page: 'string', tags: 'string[]', ok: 'bool', ts: 'timestamp' },
+    });
+    const view = (name, keys, feature) => hw.featureView({ name, source: clicks, keys, features: { [name + '_f']: feature } });
+    export const small = view('small', ['user'], hw.count({ window: hw.lifetime() }));
+    export const large = view('large', ['user'], hw.lastN('page', 200, { window: hw.lifetime() }));
+    export const global = view('global', [], hw.count({ window: hw.lifetime() }));
+    export const orders = hw.cdcSource({ name: 'orders', primaryKey: ['id'], schema: { id: 'int', total: 'float' } });
+    export const broken = hw.eventSource({
+      name: 'broken', timestamp: 'ts', schema: { text: 'string', ts: 'timestamp' },
+      computed: { parsed: { type: 'int', value: (e) => JSON.parse(e.text) } },
+    });`;
+  const ASSUMED = {
+    ...{ eventsPerSecond: 1000, lookupsPerSecond: 10, rowsPerLookup: 1, historyDays: 1, distinctValues: 1000 },
+    ...{ matchShare: 0.1, batchSeconds: 1, batchMs: 500, lookupMs: 10, source: ['clicks'] },
+  };
+
+  async function estimate(assumed = {}) {
+    const { bundle } = await bundleFeatureFile(`${cliProject(FEATURES).folder}/features.ts`);
+    const { lines, dollars } = await estimateCost(loadDefinitions(bundle), { ...ASSUMED, ...assumed });
+    expect(dollars).toBeCloseTo(lines.reduce((sum, line) => sum + line.dollars, 0));
+    return Object.fromEntries(lines.map(({ item, quantity }) => [item, quantity / MONTH_SECONDS]));
+  }
+
+  test('follows the sizes of real items, and counts by record, batch or lookup as each is billed', async () => {
+    const perSecond = await estimate({ set: 'small', rowsPerLookup: 3, shards: 2 });
+    expect(perSecond['DynamoDB writes: id claims of clicks']).toBeCloseTo(1000);
+    // A few records share a batch with another of their key.
+    expect(perSecond['DynamoDB writes: small']).toBeGreaterThan(950);
+    expect(perSecond['DynamoDB writes: small']).toBeLessThan(1000);
+    expect(perSecond['DynamoDB writes: large']).toBeGreaterThan(1500);
+    expect(perSecond['DynamoDB writes: global']).toBeCloseTo(2);
+    expect(perSecond['DynamoDB writes: cursors of clicks']).toBeCloseTo(2);
+    expect(perSecond['S3 puts: clicks']).toBeCloseTo(2, 1);
+    expect(perSecond['DynamoDB reads: lookups']).toBeCloseTo(30);
+  });
+
+  test("counts a change stream's rows", async () => {
+    const perSecond = await estimate({ source: ['orders'], lookupsPerSecond: 0 });
+    expect(perSecond['DynamoDB writes: rows of orders']).toBeGreaterThan(1900);
+    expect(perSecond['DynamoDB writes: rows of orders']).toBeLessThanOrEqual(2000);
+    expect(perSecond).not.toHaveProperty(['API Gateway: lookups']);
+  });
+
+  test.each([
+    [{ source: ['broken'] }, /made-up record of "broken" was refused.*--source/s],
+    [{ source: ['clocks'] }, /clocks/],
+    [{ set: 'nothing' }, /no feature set, view or table "nothing"/],
+  ])('refuses %j', (assumed, message) => expect(estimate(assumed)).rejects.toThrow(message));
+
+  test('the command prints its assumptions, and refuses a bad rate', async () => {
+    const { attempt } = cliProject(FEATURES);
+    const cost = (rate: string) => attempt(['cost', '--events-per-second', rate, '--lookups-per-second', '1']);
+    const [good, bad] = await Promise.all([cost('0'), cost('lots')]);
+    expect(good.stdout).toMatch(/API Gateway: lookups +\$9\.20 .*Assumed.*unconfirmed/s);
+    expect(bad).toMatchObject({ status: 1, stderr: expect.stringContaining('Give a number') });
+  });
+});
