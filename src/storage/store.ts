@@ -24,6 +24,8 @@ export interface PageSizes {
 export interface Store extends ReadableStore, Ports {
   /** Overrides the sizes at which online state spills into pages. Tests make them tiny. */
   readonly pageSizes?: PageSizes;
+  /** Overrides the memory that one slice of a training set may take. */
+  readonly sliceMemoryBytes?: number;
 }
 
 /** Reports a long step: `total` is left out when it is not known. */

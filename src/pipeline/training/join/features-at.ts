@@ -42,6 +42,8 @@ export interface ViewWork {
   /** At least as many as `input` has. */
   readonly entryCount: number;
   readonly slices: number;
+  /** What its distinct keys and texts may take, if it is not cut at all. */
+  readonly textBytes: number;
 }
 
 export interface Work {
@@ -69,13 +71,15 @@ export async function planWork(workspace: Workspace, store: Store, request: Feat
     const entries = entriesSql(task.view, history);
     const entryCount = await workspace.count(history);
     const input = sweepInputOf(task, entries, request.labels, extent);
-    const slices = request.slices ?? sliceCount(task, entryCount, extent.rows * task.lookups.length);
+    const probeCount = extent.rows * task.lookups.length;
+    const slices = request.slices ?? sliceCount(task, entryCount, probeCount, store.sliceMemoryBytes);
     views.push({
       task,
       input,
       reach: reachOf(task, extent),
       entryCount,
       slices: task.view.keys.length > 0 ? slices : 1,
+      textBytes: roomForText(task, probeCount, store.sliceMemoryBytes),
     });
   }
   const frontiers = Object.fromEntries([...histories].map(([source, { frontier }]) => [source, frontier]));
@@ -89,9 +93,9 @@ export async function planWork(workspace: Workspace, store: Store, request: Feat
 
 /** Gives nothing if the view proves too large to be swept uncut. */
 async function sweepWhole(workspace: Workspace, request: FeaturesRequest, work: ViewWork, rows: number) {
-  const { task, input, reach, entryCount, slices } = work;
+  const { task, input, reach, entryCount, slices, textBytes } = work;
   const probeCount = rows * task.lookups.length;
-  const mostTextBytes = slices === 1 ? Infinity : request.slices ? 0 : roomForText(task, probeCount);
+  const mostTextBytes = slices === 1 ? Infinity : request.slices ? 0 : textBytes;
   if (mostTextBytes <= 0) return undefined;
   const queries = request.withCoverage ? { ...input, reach } : withinReach(input, reach);
   const whole = { ...queries, entryCount, probeCount, isWhole: true, mostTextBytes };

@@ -20,18 +20,18 @@ function resultBytes({ features }: ViewTask): number {
 }
 
 /** Enough slices that each fits, even if it is all one bucket and no two of its texts are alike. */
-export function sliceCount(task: ViewTask, entries: number, probes: number): number {
+export function sliceCount(task: ViewTask, entries: number, probes: number, sliceBytes = SLICE_BYTES): number {
   // Each column is held as read and as sorted; the rest is keys, orders and one window's schedule.
   const entryBytes = 28 + 16 * (2 + task.inputs.length + (task.needsOrder ? 1 : 0));
-  return Math.max(1, Math.ceil((entries * entryBytes + probes * (56 + resultBytes(task))) / SLICE_BYTES));
+  return Math.max(1, Math.ceil((entries * entryBytes + probes * (56 + resultBytes(task))) / sliceBytes));
 }
 
 /**
  * What is left for distinct keys and texts, if a view is not cut at all. Its rows can wait on disk, but its results
  * and one bucket cannot. Half of that room is kept back, as the tables that hold texts grow by doubling.
  */
-export function roomForText(task: ViewTask, probes: number): number {
-  return (SLICE_BYTES - probes * resultBytes(task)) / 2;
+export function roomForText(task: ViewTask, probes: number, sliceBytes = SLICE_BYTES): number {
+  return (sliceBytes - probes * resultBytes(task)) / 2;
 }
 
 async function scatter(workspace: Workspace, query: string, numbers: string, slices: number): Promise<string[][]> {
