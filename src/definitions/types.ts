@@ -1,5 +1,6 @@
 /** What a feature file's exports are, and how their types follow from a schema. */
-import type { AggregationName, Metadata, PublishMode, TimeUnit } from '../kernel/plan.js';
+import type { AggregationName, Metadata, PublishMode } from '../kernel/plan.js';
+import type { TimeUnit } from '../kernel/time.js';
 import type { ColumnType, ValueType } from '../kernel/values.js';
 
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;

@@ -1,4 +1,5 @@
 /** The checked form of a feature file, which everything past the definitions works from. */
+import type { TimeUnit } from './time.js';
 import type { Column, ColumnType, ValueType } from './values.js';
 import type { Condition } from './where.js';
 import type { Window, WindowEdges } from './window.js';
@@ -8,8 +9,6 @@ export interface Metadata {
   readonly owner?: string;
   readonly tags?: readonly string[];
 }
-
-export type TimeUnit = 'days' | 's' | 'ms' | 'us' | 'ns';
 
 export interface DeclaredColumn extends Column {
   readonly type: ColumnType;

@@ -1,4 +1,4 @@
-import type { TimeUnit } from './plan.js';
+export type TimeUnit = 'days' | 's' | 'ms' | 'us' | 'ns';
 
 export const DAY_MS = 86_400_000;
 /** Times run from the year 1 to the year 9999, which every output format can spell. */

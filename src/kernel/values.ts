@@ -1,13 +1,8 @@
-export const COLUMN_TYPES = ['string', 'int', 'float', 'bool', 'timestamp', 'string[]', 'int[]', 'float[]'] as const;
+import type { Scalar, Value } from './types/descriptor.js';
+import { type ColumnType, type ScalarType, typeOf, type ValueType } from './types/index.js';
 
-export type ColumnType = (typeof COLUMN_TYPES)[number];
-export type ScalarType = Exclude<ColumnType, `${string}[]`>;
-/** `lastN` and `topK` can make lists that a schema cannot declare. */
-export type ValueType = ScalarType | `${ScalarType}[]`;
-
-/** Inside Headwater a timestamp is epoch milliseconds. Numbers are finite and never -0; lists hold no null. */
-export type Scalar = string | number | boolean;
-export type Value = Scalar | readonly Scalar[] | null;
+export { COLUMN_TYPES } from './types/index.js';
+export type { ColumnType, Scalar, ScalarType, Value, ValueType };
 
 export interface Column {
   readonly name: string;
@@ -24,16 +19,13 @@ export function elementOf(type: ValueType): ScalarType {
 
 /** A value as users' functions and clients see it: timestamps are Dates, and lists are their own copy. */
 export function toUser(value: Value, type: ValueType): unknown {
-  if (value === null) return null;
-  if (typeof value === 'object') return value.map((item) => (type === 'timestamp[]' ? new Date(item as number) : item));
-  return type === 'timestamp' ? new Date(value as number) : value;
+  return value === null ? null : typeOf(type).toUser(value);
 }
 
 /** A value as JSON output spells it. */
 export function toJson(value: Value, type: ValueType): Value {
-  if (value === null) return null;
-  if (type === 'timestamp') return new Date(value as number).toISOString();
-  return type === 'timestamp[]' ? (value as number[]).map((item) => new Date(item).toISOString()) : value;
+  const { json } = typeOf(type);
+  return json && value !== null ? json.write(value) : value;
 }
 
 /** Sets a property whose name comes from a user, so that `__proto__` is an ordinary name. */

@@ -1,6 +1,7 @@
 /** Debezium's dates and times, which are mostly bare numbers whose unit only the schema gives. */
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import type { DeclaredColumn, TimeUnit } from '../../kernel/plan.js';
+import type { DeclaredColumn } from '../../kernel/plan.js';
+import type { TimeUnit } from '../../kernel/time.js';
 import { SMALLEST_EPOCH, toTime } from '../../kernel/time.js';
 import type { FieldSchema } from './schema.js';
 

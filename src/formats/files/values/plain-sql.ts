@@ -2,7 +2,8 @@
  * Converts, in SQL, the values that are spelt plainly. Each expression gives exactly what the kernel's `coerce`
  * gives, or null. A value that comes out null but was not is odd, and JavaScript has the last word on it.
  */
-import type { DeclaredColumn, TimeUnit } from '../../../kernel/plan.js';
+import type { DeclaredColumn } from '../../../kernel/plan.js';
+import type { TimeUnit } from '../../../kernel/time.js';
 import { MAX_TIME, MIN_TIME } from '../../../kernel/time.js';
 import { elementOf, isList, type ScalarType } from '../../../kernel/values.js';
 import { sqlType } from '../../../storage/duckdb/text.js';

@@ -1,0 +1,45 @@
+/** The registry of column types. A new type is one file, and one line in `BASE_TYPES`. */
+import { bool } from './bool.js';
+import type { Key, TypeDescriptor } from './descriptor.js';
+import { float } from './float.js';
+import { int } from './int.js';
+import { listOf } from './list.js';
+import { string } from './string.js';
+import { timestamp } from './timestamp.js';
+
+// biome-ignore format: one line for each type
+const BASE_TYPES = {
+  string,
+  int,
+  float,
+  bool,
+  timestamp,
+};
+
+const DECLARABLE_LISTS = ['string[]', 'int[]', 'float[]'] as const;
+
+type BaseTypes = typeof BASE_TYPES;
+export type ScalarType = keyof BaseTypes;
+export type ColumnType = ScalarType | (typeof DECLARABLE_LISTS)[number];
+/** `lastN` and `topK` can make lists that a schema cannot declare. */
+export type ValueType = ScalarType | `${ScalarType}[]`;
+export type KeyType = { [Name in ScalarType]: BaseTypes[Name] extends Key ? Name : never }[ScalarType];
+
+/** A value as users' functions and clients see it. */
+export type ValueOf<T> = T extends ScalarType
+  ? ReturnType<BaseTypes[T]['toUser']>
+  : T extends `${infer Element extends ScalarType}[]`
+    ? ReturnType<BaseTypes[Element]['toUser']>[]
+    : never;
+
+/** What a caller may give for a column: a time can also be text or an epoch number. */
+export type InputOf<T> = T extends ScalarType ? Exclude<BaseTypes[T]['input'], undefined> : ValueOf<T>;
+
+const bases: readonly TypeDescriptor[] = Object.values(BASE_TYPES);
+const TYPES = new Map([...bases, ...bases.map(listOf)].map((type) => [type.name, type]));
+
+export const typeOf = (name: ValueType): TypeDescriptor => TYPES.get(name)!;
+
+export const VALUE_TYPES = [...TYPES.keys()] as readonly ValueType[];
+export const COLUMN_TYPES = [...Object.keys(BASE_TYPES), ...DECLARABLE_LISTS] as readonly ColumnType[];
+export const KEY_TYPES = COLUMN_TYPES.filter((name) => typeOf(name).isKey) as readonly KeyType[];

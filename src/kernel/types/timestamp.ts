@@ -1,0 +1,66 @@
+import { type TimeUnit, toTime } from '../time.js';
+import { isBlank, refuse } from './coercion.js';
+import type { CastOptions, Key, TypeDescriptor } from './descriptor.js';
+import { floorDivide, matches } from './sql.js';
+
+const DATE = '[1-8]\\d{3}-\\d\\d-\\d\\d';
+const CLOCK = '[T ](?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d';
+const OFFSET = '[+-](?:0\\d|1[0-4])(?::[0-5]\\d)?';
+
+function fromEpoch(sql: string, unit: TimeUnit | undefined): string {
+  const n = `TRY_CAST(${sql} AS BIGINT)`;
+  const ms = { days: `${n} * 86400000`, s: `${n} * 1000`, ms: n, us: `${n} // 1000`, ns: `${n} // 1000000` };
+  const ends = { days: 2e6, s: 1e11, ms: 1e14, us: 9e16, ns: 9e18 };
+  const starts = { s: 1e8, ms: 1e11, us: 1e14, ns: 1e17 };
+  const ranges = unit ? [[unit, 0] as const] : (Object.entries(starts) as [TimeUnit, number][]);
+  const cases = ranges.map(([each, start]) => `WHEN ${n} >= ${start} AND ${n} < ${ends[each]} THEN ${ms[each]}`);
+  return `epoch_ms(CASE ${cases.join(' ')} END)`;
+}
+
+function fromText(sql: string, { hasLocalTimes, unit }: CastOptions): string {
+  const clock = `${CLOCK}(?:\\.\\d{1,3})?`;
+  const utc = hasLocalTimes ? `${DATE}${clock}Z` : `${DATE}(?:${clock}Z?)?`;
+  const fine = `${DATE}${CLOCK}(?:\\.\\d{1,9})?(?:Z|${OFFSET})${hasLocalTimes ? '' : '?'}`;
+  return `CASE WHEN ${matches(sql, utc)} THEN TRY_CAST(${sql} AS TIMESTAMP)
+    WHEN ${matches(sql, fine)} THEN epoch_ms(${floorDivide(`epoch_us(TRY_CAST(${sql} AS TIMESTAMPTZ))`, 1000)})
+    WHEN ${matches(sql, '\\d{1,19}')} THEN ${fromEpoch(sql, unit)} END`;
+}
+
+const iso = (ms: number): string => new Date(ms).toISOString();
+
+export const timestamp: TypeDescriptor<number, Date, Date | string | number> & Key = {
+  name: 'timestamp',
+  isScalar: true,
+  isNumeric: false,
+  isOrdered: true,
+  isKey: true,
+
+  coerce(raw, unit) {
+    if (isBlank(raw)) return null;
+    return toTime(raw, unit) ?? refuse(raw, 'is not a time. Use ISO 8601, as in 2026-01-05T10:00:00Z, or epoch time.');
+  },
+  toUser: (value) => new Date(value),
+  json: { write: iso, read: (spelt) => new Date(spelt as string) },
+  notation: 'time',
+
+  physical: 'instant',
+  sql: {
+    type: 'TIMESTAMP',
+    literal: (value) => `epoch_ms(${Math.trunc(value)}::BIGINT)`,
+    casts: {
+      fromText,
+      fromInteger: (sql, _isWide, { unit }) => fromEpoch(sql, unit),
+      fromTime: ({ instant, hasZone }, { hasLocalTimes }) => (hasZone || !hasLocalTimes ? instant : 'NULL'),
+    },
+  },
+  columnar: { isCoded: false, sql: (column) => `epoch_ms(${column})`, decode: Number },
+
+  external: {
+    hive: 'timestamp',
+    feastField: 'types.UnixTimestamp',
+    feastValue: 'UNIX_TIMESTAMP',
+    tensors: ['float32', 'float64', 'int64'],
+  },
+  measure: 'ageHours',
+  example: (_nth, time) => iso(time),
+};
