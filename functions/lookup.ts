@@ -1,5 +1,5 @@
 import { embeddedMetrics } from '../src/adapters/aws/log-stream.js';
-import { readableStore } from '../src/adapters/aws/readable-store.js';
+import { readableStore } from '../src/adapters/deployed/readable-store.js';
 import { setting } from './environment.js';
 import { lookupHandler } from './handlers/lookup.js';
 import { sampling } from './sampling.js';

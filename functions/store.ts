@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { deployedStore } from '../src/adapters/aws/deployed-store.js';
 import { embeddedMetrics } from '../src/adapters/aws/log-stream.js';
+import { deployedStore } from '../src/adapters/deployed/store.js';
 import { setting } from './environment.js';
 import { withoutLeftovers } from './scratch.js';
 

@@ -3,7 +3,7 @@ import { Duration, type RemovalPolicy, type Stack } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, type ITable, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { type IStream, Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/aws-kinesis';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket, type LifecycleRule } from 'aws-cdk-lib/aws-s3';
-import { ATTRIBUTES } from '../src/adapters/aws/table.js';
+import { ATTRIBUTES } from '../src/adapters/aws/deployment.js';
 import { UPLOAD_DAYS, UPLOADS_PREFIX } from '../src/pipeline/ingest/uploads.js';
 import { WORK_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
 import { acknowledge } from './acknowledge.js';

@@ -1,5 +1,6 @@
 /** What DynamoDB and S3 would bill, counted from real requests in steady state. No time is measured. */
 import { ok, strictEqual } from 'node:assert';
+import { dynamoDb } from '../../src/adapters/online-stores/dynamodb.js';
 import { decodeHead, encodeHead } from '../../src/kernel/online/codec.js';
 import { shapeOf } from '../../src/kernel/online/shape.js';
 import type { Catalog, ViewPlan } from '../../src/kernel/plan.js';
@@ -51,7 +52,7 @@ function viewFindings(catalog: Catalog, user: string, { views, batches }: KeySam
 export const cost: Case = (run) =>
   profiled(run, async () => {
     const random = seeded(1);
-    const steady = { random, historyDays: run.sized(3, 90), batchMs: 1000, pastRecords: Infinity };
+    const steady = { random, historyDays: run.sized(3, 90), batchMs: 1000, billed: dynamoDb, pastRecords: Infinity };
     const make = (key: number, time: number) => shopEvent(random, 1_000_000 + key, time);
     const churn = { ...steady, definitions: await example('churn'), source: SOURCE, make };
     const findings: Finding[] = [];

@@ -3,13 +3,13 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import type { KinesisStreamEvent } from 'aws-lambda';
 import { eventAt, type ShopEvent } from '../../examples/churn/traffic.js';
-import { REGISTRY_MAX_AGE_MS } from '../../src/adapters/aws/deployment.js';
+import { memory } from '../../src/adapters/online-stores/memory.js';
 import type { Random } from '../../src/operations/cost/random.js';
-import { MemoryObjectStore, MemoryOnlineStore } from '../../src/storage/memory.js';
+import { MemoryObjectStore } from '../../src/storage/memory.js';
 import { systemClock } from '../../src/storage/ports.js';
 import { bundleFeatureFile } from '../../src/storage/registry/bundle.js';
 import { type Definitions, loadDefinitions } from '../../src/storage/registry/definitions.js';
-import { Registry } from '../../src/storage/registry/registry.js';
+import { REGISTRY_MAX_AGE_MS, Registry } from '../../src/storage/registry/registry.js';
 import { root } from '../harness/support.mjs';
 
 export const SOURCE = 'user_events';
@@ -70,7 +70,7 @@ export function deliveries(events: readonly ShopEvent[], first = 0): Delivery[] 
 export function memoryStore(now: number) {
   const time = { now };
   const clock = { ...systemClock, now: () => time.now };
-  const online = new MemoryOnlineStore();
+  const { online } = memory.open();
   const registry = new Registry(online, clock, REGISTRY_MAX_AGE_MS);
   return { online, objects: new MemoryObjectStore(clock), clock, registry, scratch: tmpdir(), time };
 }

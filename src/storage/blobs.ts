@@ -1,19 +1,19 @@
 /** Bytes of any size in the online store, as parts that are written once and read in one round trip. */
-import type { OnlineItem, OnlineWrite } from './ports.js';
-
-/** Well under DynamoDB's 400 KB. */
-const PART_BYTES = 128 * 1024;
-
-export const partCount = (bytes: Uint8Array): number => Math.max(1, Math.ceil(bytes.length / PART_BYTES));
+import type { OnlineItem, OnlineLimits, OnlineWrite } from './ports.js';
 
 export function partKeys(key: string, parts: number): string[] {
   return Array.from({ length: parts }, (_, part) => `${key}.${part}`);
 }
 
-export function partWrites(key: string, bytes: Uint8Array, expiresAt?: number): OnlineWrite[] {
-  return partKeys(key, partCount(bytes)).map((partKey, part) => ({
+export function partWrites(
+  { partBytes }: OnlineLimits,
+  key: string,
+  bytes: Uint8Array,
+  expiresAt?: number,
+): OnlineWrite[] {
+  return partKeys(key, Math.max(1, Math.ceil(bytes.length / partBytes))).map((partKey, part) => ({
     key: partKey,
-    data: bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES),
+    data: bytes.subarray(part * partBytes, (part + 1) * partBytes),
     version: '0',
     expiresAt,
   }));

@@ -1,11 +1,13 @@
 /** Both stores in memory, for running the pipeline where nothing is to be kept. */
 import { readFile, writeFile } from 'node:fs/promises';
-import type { Clock, ObjectBody, ObjectPart, ObjectStore, OnlineStore, OnlineWrite } from './ports.js';
+import type { Clock, ObjectBody, ObjectPart, ObjectStore, OnlineLimits, OnlineStore, OnlineWrite } from './ports.js';
 
 export class MemoryOnlineStore implements OnlineStore {
   readonly items = new Map<string, OnlineWrite>();
   reads = 0;
   bytesWritten = 0;
+
+  constructor(readonly limits: OnlineLimits) {}
 
   async get(keys: readonly string[]) {
     if (new Set(keys).size < keys.length) throw new Error('A read names a key twice.');

@@ -14,8 +14,43 @@ export interface OnlineWrite extends OnlineItem {
   readonly expiresAt?: number;
 }
 
+/** The sizes at which a key's state spills from its own item, the head, into pages. */
+export interface PageSizes {
+  /** A head spills when it takes more than this. */
+  readonly headBytes: number;
+  readonly leafBytes: number;
+  /** The most leaves under one index. */
+  readonly fanOut: number;
+  /** A head keeps a larger summary in a page of its own. */
+  readonly summaryBytes: number;
+}
+
+/** What writers need to know of a store. Readers need none of it, so a change leaves what is stored readable. */
+export interface OnlineLimits {
+  /** Longer data is cut into parts of this size, an item each. */
+  readonly partBytes: number;
+  readonly pageSizes: PageSizes;
+  /** What writing so much data costs, in any unit. A head is appended to, and not compacted, while this does not rise. */
+  writeCost(key: string, dataBytes: number): number;
+}
+
+/** How a store that charges by the request makes up its bill. */
+export interface OnlineBilling {
+  /** As the bill's lines name the store. */
+  readonly service: string;
+  /** In US dollars. */
+  readonly prices: { readonly writeUnit: number; readonly readUnit: number; readonly gbMonth: number };
+  /** What storage is billed for beside each item's own bytes. */
+  readonly overheadBytes: number;
+  itemBytes(item: OnlineWrite): number;
+  /** For a write or delete, given the item's bytes before and after it. No item has 0. */
+  writeUnits(before: number, after: number): number;
+  readUnits(bytes: number): number;
+}
+
 /** Calls take any number of distinct keys. They retry what can be retried, and then throw `unavailable`. */
 export interface OnlineStore {
+  readonly limits: OnlineLimits;
   /** Strongly consistent, and one round trip deep. `undefined` always means that there is no such item. */
   get(keys: readonly string[]): Promise<(OnlineItem | undefined)[]>;
   /** Each write is atomic on its own. False means that its condition failed and nothing of it was written. */

@@ -1,5 +1,5 @@
 import type { Metrics } from './metrics.js';
-import type { Clock, OnlineStore, Ports } from './ports.js';
+import type { Clock, OnlineStore, PageSizes, Ports } from './ports.js';
 import type { Registry } from './registry/registry.js';
 
 /** What lookups need. They never touch the object store. */
@@ -10,19 +10,9 @@ export interface ReadableStore {
   readonly metrics?: Metrics;
 }
 
-export interface PageSizes {
-  /** A head spills when it takes more than this. */
-  readonly headBytes: number;
-  readonly leafBytes: number;
-  /** The most leaves under one index. */
-  readonly fanOut: number;
-  /** A head keeps a larger summary in a page of its own. */
-  readonly summaryBytes: number;
-}
-
 /** Everything that a use case needs from its surroundings. */
 export interface Store extends ReadableStore, Ports {
-  /** Overrides the sizes at which online state spills into pages. Tests make them tiny. */
+  /** Overrides the online store's own page sizes. Tests make them tiny. */
   readonly pageSizes?: PageSizes;
   /** Overrides the memory that one slice of a training set may take. */
   readonly sliceMemoryBytes?: number;

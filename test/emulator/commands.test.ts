@@ -1,7 +1,7 @@
 /** The commands that no other file runs with `--stack`. Their folder's feature file is empty, and must not be read. */
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { readLookups } from '../../src/operations/audit/lookup-log.js';
 import { cliProject } from '../support/cli.js';
 import { eventually, freshKey, STACK } from '../support/emulator/deployment.js';

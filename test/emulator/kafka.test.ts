@@ -1,7 +1,7 @@
 /** The deployed MSK handler. The emulator never polls Kafka, so the function is invoked with AWS's event. */
 import { randomInt } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { createClient } from '../../src/apps/client/index.js';
 import { failedBatch, kafkaEvent, pg } from '../support/changes.js';
 import { headwater } from '../support/emulator/cli.js';

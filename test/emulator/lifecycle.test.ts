@@ -8,7 +8,7 @@ import { ListExecutionsCommand, SFNClient } from '@aws-sdk/client-sfn';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { deploy } from '../../scripts/emulator/deploy.mjs';
 import { s3Client } from '../../src/adapters/aws/s3-store.js';
-import { type OpenStack, openStack } from '../../src/adapters/aws/stack.js';
+import { type OpenStack, openStack } from '../../src/adapters/deployed/stack.js';
 import { registerRelease } from '../../src/operations/apply/apply.js';
 import { readCursor } from '../../src/pipeline/ingest/log/cursor.js';
 import { answerOf, lookup } from '../../src/pipeline/lookup/lookup.js';

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parquetReadObjects } from 'hyparquet';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { HttpApi } from '../../src/apps/client/http.js';
 import { apiSigner } from '../../src/apps/client/signing.js';
 import { headwater } from '../support/emulator/cli.js';

@@ -2,7 +2,7 @@
 
 import { expect, test } from 'vitest';
 import { events } from '../../examples/churn/features.js';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { createClient } from '../../src/apps/client/index.js';
 import { readLookups } from '../../src/operations/audit/lookup-log.js';
 import { lastAudit } from '../../src/operations/audit/report.js';

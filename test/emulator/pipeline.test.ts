@@ -4,7 +4,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { churn, events, profile } from '../../examples/churn/features.js';
 import { KinesisProducer, kinesisClient } from '../../src/adapters/aws/kinesis-producer.js';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { HttpApi } from '../../src/apps/client/http.js';
 import { createClient } from '../../src/apps/client/index.js';
 import { apiSigner } from '../../src/apps/client/signing.js';

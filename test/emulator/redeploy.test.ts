@@ -3,7 +3,7 @@ import path from 'node:path';
 import { CloudFormationClient, DeleteStackCommand } from '@aws-sdk/client-cloudformation';
 import { expect, onTestFinished, test } from 'vitest';
 import { deploy } from '../../scripts/emulator/deploy.mjs';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { createClient } from '../../src/apps/client/index.js';
 import { emulator, eventually, freshKey } from '../support/emulator/deployment.js';
 import { deniedCalls } from '../support/emulator/recorded-calls.js';

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { createClient } from '../../src/apps/client/index.js';
 import { headwater, trainingRows } from '../support/emulator/cli.js';
 import { STACK } from '../support/emulator/deployment.js';

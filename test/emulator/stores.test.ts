@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { freshKey, STACK } from '../support/emulator/deployment.js';
 
 const { online, objects } = (await openStack(STACK)).store;

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { GetExecutionHistoryCommand, SFNClient } from '@aws-sdk/client-sfn';
 import { expect, test } from 'vitest';
 import { OUTPUTS } from '../../src/adapters/aws/deployment.js';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { HttpApi } from '../../src/apps/client/http.js';
 import { apiSigner } from '../../src/apps/client/signing.js';
 import { headwater } from '../support/emulator/cli.js';

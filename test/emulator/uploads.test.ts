@@ -1,6 +1,6 @@
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';
-import { openStack } from '../../src/adapters/aws/stack.js';
+import { openStack } from '../../src/adapters/deployed/stack.js';
 import { HttpApi } from '../../src/apps/client/http.js';
 import { apiSigner } from '../../src/apps/client/signing.js';
 import { eventually, STACK } from '../support/emulator/deployment.js';

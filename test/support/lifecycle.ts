@@ -61,7 +61,7 @@ export function interrupted(store: Store, before: (call: string, subject: unknow
               await before(`${name}.${method}`, args[0]);
               return target[method](...args);
             }
-          : target[method]?.bind(target),
+          : (target[method]?.bind?.(target) ?? target[method]),
     });
   return { ...store, online: wrap(store.online, 'online'), objects: wrap(store.objects, 'objects') };
 }

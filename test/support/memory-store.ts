@@ -1,8 +1,9 @@
 import { tmpdir } from 'node:os';
+import { memory } from '../../src/adapters/online-stores/memory.js';
 import { MemoryObjectStore, MemoryOnlineStore } from '../../src/storage/memory.js';
-import type { Clock } from '../../src/storage/ports.js';
+import type { Clock, PageSizes } from '../../src/storage/ports.js';
 import { Registry } from '../../src/storage/registry/registry.js';
-import type { PageSizes, Store } from '../../src/storage/store.js';
+import type { Store } from '../../src/storage/store.js';
 import { seeded } from './random.js';
 
 export { MemoryObjectStore, MemoryOnlineStore };
@@ -27,7 +28,7 @@ export class VirtualClock implements Clock {
 export const TINY_PAGES: PageSizes = { headBytes: 60, leafBytes: 120, fanOut: 3, summaryBytes: 24 };
 
 export function memoryStore({ clock = new VirtualClock(), pageSizes = undefined as PageSizes | undefined } = {}) {
-  const online = new MemoryOnlineStore();
+  const { online } = memory.open();
   const objects = new MemoryObjectStore(clock);
   const registry = new Registry(online, clock, 0);
   return { online, objects, clock, registry, scratch: tmpdir(), pageSizes } satisfies Store;

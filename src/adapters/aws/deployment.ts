@@ -36,5 +36,5 @@ export const OUTPUTS_FORMAT = 1;
 /** The feature file's bundle, beside the code of the Lambda that applies it. */
 export const BUNDLE_FILE = 'definitions.json';
 
-/** How long a process trusts its copy of the registry. */
-export const REGISTRY_MAX_AGE_MS = 2000;
+/** The online table's attribute names: one letter each, as DynamoDB bills for them in every item. */
+export const ATTRIBUTES = { key: 'k', data: 'd', version: 'v', expiry: 'x' } as const;

@@ -6,9 +6,8 @@ import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import { type Clock, systemClock } from '../../storage/ports.js';
 import { Registry } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
-import { withFileLock } from './file-lock.js';
+import { ONLINE_STORES } from '../online-stores/index.js';
 import { FolderStore } from './folder-store.js';
-import { LmdbStore } from './lmdb-store.js';
 
 export interface EmbeddedStore extends Store {
   close(): Promise<void>;
@@ -44,15 +43,13 @@ export async function openEmbedded(dataFolder: string, clock: Clock = systemCloc
   }
   await checkLayout(folder);
   await clearScratch(scratch);
-  // The last process to close LMDB destroys its locks, and one that is opening it just then is left with none that work.
-  const turn = path.join(scratch, 'turn');
-  const online = await withFileLock(turn, () => new LmdbStore(path.join(folder, 'online'), clock));
+  const { online, close } = await (await ONLINE_STORES.lmdb()).open(folder, clock);
   return {
     online,
     objects: new FolderStore(path.join(folder, 'objects'), scratch),
     registry: new Registry(online, clock, 0),
     clock,
     scratch,
-    close: () => withFileLock(turn, () => online.close()),
+    close,
   };
 }

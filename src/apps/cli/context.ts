@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import type { Command } from 'commander';
-import type { OpenStack } from '../../adapters/aws/stack.js';
+import type { OpenStack } from '../../adapters/deployed/stack.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import { applyDefinitions } from '../../operations/apply/apply.js';
 import { finishChanges, hasUnfinished } from '../../operations/finish-changes.js';
@@ -111,7 +111,7 @@ export async function withContext<T>(
 ): Promise<T> {
   const flags = command.optsWithGlobals<StoreFlags>();
   if (flags.stack !== undefined) {
-    const { openStack } = await import('../../adapters/aws/stack.js');
+    const { openStack } = await import('../../adapters/deployed/stack.js');
     const stack = await openStack(flags.stack);
     return work({ store: { ...stack.store, metrics }, flags, stack, send: stack.send });
   }

@@ -1,6 +1,6 @@
 /** Where a command's training-set jobs run. */
 import { OUTPUTS } from '../../adapters/aws/deployment.js';
-import type { OpenStack } from '../../adapters/aws/stack.js';
+import type { OpenStack } from '../../adapters/deployed/stack.js';
 import { type JobRunner, localRunner } from '../../pipeline/sliced-job.js';
 import type { Context } from './context.js';
 

@@ -48,7 +48,7 @@ export function connect(options: ClientOptions): Connection {
       return new HttpApi(base, isDev ? undefined : (await import('./signing.js')).apiSigner(base, aws));
     }),
     store: once(async () => {
-      const { readableStore } = await import('../../adapters/aws/readable-store.js');
+      const { readableStore } = await import('../../adapters/deployed/readable-store.js');
       return readableStore(table ?? (await deployment())!.table, aws);
     }),
     producer: once(async () => {

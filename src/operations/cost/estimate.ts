@@ -3,12 +3,13 @@ import { findSource } from '../../definitions/catalog/catalog.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { Catalog, SourcePlan, ViewPlan } from '../../kernel/plan.js';
 import { CLAIM_LIFE_MS } from '../../pipeline/ingest/deduplication/claims.js';
+import type { OnlineBilling } from '../../storage/ports.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
-import type { Usage } from './meter.js';
+import type { BilledStore, Usage } from './meter.js';
 import { PRICES, restApiDollars } from './prices.js';
 import { seeded } from './random.js';
 import { messageMaker, type RecordAssumptions, UPDATE_SHARE } from './records.js';
-import { BATCH_RECORDS, ITEM_OVERHEAD_BYTES, type KeySample, sampleKey, sampleSizes } from './sample.js';
+import { BATCH_RECORDS, type KeySample, sampleKey, sampleSizes } from './sample.js';
 
 const MONTH_HOURS = 730;
 const MONTH_SECONDS = MONTH_HOURS * 3600;
@@ -61,16 +62,14 @@ const line = (item: string, quantity: number, unit: string, price: number): Bill
   unit,
   dollars: quantity * price,
 });
-const writeLine = (what: string, units: number) =>
-  line(`DynamoDB writes: ${what}`, units, 'units', PRICES.dynamoDb.writeUnit);
-const readLine = (what: string, units: number) =>
-  line(`DynamoDB reads: ${what}`, units, 'units', PRICES.dynamoDb.readUnit);
-const storageLine = (what: string, bytes: number) =>
-  line(`DynamoDB storage: ${what}`, bytes / GB, 'GB', PRICES.dynamoDb.gbMonth);
+const onlineLines = ({ service, prices }: OnlineBilling) => ({
+  writeLine: (what: string, units: number) => line(`${service} writes: ${what}`, units, 'units', prices.writeUnit),
+  readLine: (what: string, units: number) => line(`${service} reads: ${what}`, units, 'units', prices.readUnit),
+  storageLine: (what: string, bytes: number) => line(`${service} storage: ${what}`, bytes / GB, 'GB', prices.gbMonth),
+});
 const lambdaLine = (what: string, calls: number, ms: number) =>
   line(`Lambda: ${what}`, calls, 'calls', PRICES.lambda.request + (ms / 1000) * LAMBDA_GB * PRICES.lambda.gbSecond);
 const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
-const storedSize = ({ bytes, writes }: Usage): number => (writes ? bytes / writes + ITEM_OVERHEAD_BYTES : 0);
 
 function streamLines(name: string, records: number, bytes: number, shards: number | undefined): BillLine[] {
   const { kinesisOnDemand: onDemand, kinesisProvisioned: provisioned } = PRICES;
@@ -95,13 +94,19 @@ function shardsFor(name: string, rate: number, bytes: number, given: number | un
   throw new HeadwaterError('invalid_input', `${problem} Give at least ${Math.ceil(least)}.`);
 }
 
-async function estimateSource(definitions: Definitions, source: SourcePlan, rate: number, assumed: Assumptions) {
+async function estimateSource(
+  definitions: Definitions,
+  source: SourcePlan,
+  rate: number,
+  assumed: Assumptions,
+  billed: BilledStore,
+) {
   const { name } = source;
   const random = seeded(1);
   const make = messageMaker(definitions.catalog, source, assumed, random);
   const { historyDays, batchSeconds } = assumed;
   const past = { historyDays, pastRecords: PAST_RECORDS };
-  const workload = { definitions, source: name, make, random, ...past, batchMs: batchSeconds * 1000 };
+  const workload = { billed, definitions, source: name, make, random, ...past, batchMs: batchSeconds * 1000 };
   const activeKeys = assumed.activeKeys ?? Math.ceil((rate * DAY_SECONDS) / RECORDS_PER_KEY_DAY);
   const meanPerDay = (rate * DAY_SECONDS) / activeKeys;
   const strata: { sample: KeySample; records: number; keys: number }[] = [];
@@ -140,6 +145,8 @@ async function estimateSource(definitions: Definitions, source: SourcePlan, rate
   });
   const otherReads =
     byRecord(({ claims, rows }) => claims.readUnits + rows.readUnits) + byBatch(({ cursors }) => cursors.readUnits);
+  const { writeLine, readLine, storageLine } = onlineLines(billed.billing);
+  const storedSize = ({ bytes, writes }: Usage) => (writes ? bytes / writes + billed.billing.overheadBytes : 0);
   const lines = [
     ...streamLines(name, records, messageBytes, assumed.shards),
     lambdaLine(`aggregating ${name}`, batches, assumed.batchMs),
@@ -185,7 +192,11 @@ function viewsLookedUp({ sets, views }: Catalog, name: string | undefined): View
   throw new HeadwaterError('not_found', `There is no feature set, view or table ${show(name)}. Choose from ${known}.`);
 }
 
-export async function estimateCost(definitions: Definitions, assumed: Assumptions): Promise<Estimate> {
+export async function estimateCost(
+  definitions: Definitions,
+  assumed: Assumptions,
+  billed: BilledStore,
+): Promise<Estimate> {
   const { catalog } = definitions;
   const lookedUp = viewsLookedUp(catalog, assumed.set);
   const all = [...catalog.sources.values()];
@@ -194,7 +205,7 @@ export async function estimateCost(definitions: Definitions, assumed: Assumption
   const fed = assumed.eventsPerSecond === 0 ? [] : (named ?? (streams.length > 0 ? streams : all));
   const parts: Awaited<ReturnType<typeof estimateSource>>[] = [];
   for (const source of fed)
-    parts.push(await estimateSource(definitions, source, assumed.eventsPerSecond / fed.length, assumed));
+    parts.push(await estimateSource(definitions, source, assumed.eventsPerSecond / fed.length, assumed, billed));
 
   const lookups = assumed.lookupsPerSecond * MONTH_SECONDS;
   const sampled = new Map(parts.flatMap(({ views }) => views.map(({ view, lookup }) => [view, lookup] as const)));
@@ -206,7 +217,7 @@ export async function estimateCost(definitions: Definitions, assumed: Assumption
     ...idle.flatMap(({ name }) => streamLines(name, 0, 0, assumed.shards)),
     { item: 'API Gateway: lookups', quantity: lookups, unit: 'requests', dollars: restApiDollars(lookups) },
     lambdaLine('lookups', lookups, assumed.lookupMs),
-    readLine('lookups', lookups * assumed.rowsPerLookup * rowUnits),
+    onlineLines(billed.billing).readLine('lookups', lookups * assumed.rowsPerLookup * rowUnits),
   ].filter(({ quantity }) => quantity > 0);
   const prices = { asOf: PRICES.asOf, region: PRICES.region };
   return {

@@ -1,21 +1,11 @@
-/** Stores in memory that count what DynamoDB and S3 would bill for each request. */
-import { itemOf } from '../../adapters/aws/dynamodb-store.js';
+/** Stores in memory that count what an online store and S3 would bill for each request. */
 import { MemoryObjectStore, MemoryOnlineStore } from '../../storage/memory.js';
-import type { ObjectBody, OnlineWrite } from '../../storage/ports.js';
+import type { ObjectBody, OnlineBilling, OnlineLimits, OnlineWrite } from '../../storage/ports.js';
 
-const WRITE_UNIT_BYTES = 1024;
-const READ_UNIT_BYTES = 4096;
-
-/** A number takes a byte for every two significant digits, and one more. */
-const numberBytes = (digits: string): number => Math.ceil(digits.replace(/^0+|0+$/g, '').length / 2) + 1;
-
-/** An item's size as DynamoDB counts it: every attribute's name and value. */
-export function itemBytes(write: OnlineWrite | undefined): number {
-  let bytes = 0;
-  for (const [name, { S, B, N }] of Object.entries(write ? itemOf(write) : {})) {
-    bytes += name.length + (B?.length ?? (N === undefined ? Buffer.byteLength(S ?? '') : numberBytes(N)));
-  }
-  return bytes;
+/** The online store that an estimate is for. */
+export interface BilledStore {
+  readonly limits: OnlineLimits;
+  readonly billing: OnlineBilling;
 }
 
 export class Usage {
@@ -34,7 +24,13 @@ export class Usage {
 }
 
 export class MeteredOnlineStore extends MemoryOnlineStore {
-  #usage = new Map<string, Usage>();
+  readonly #usage = new Map<string, Usage>();
+  readonly #billing: OnlineBilling;
+
+  constructor({ limits, billing }: BilledStore) {
+    super(limits);
+    this.#billing = billing;
+  }
 
   /** The usage of the keys that start with `prefix`, which is then forgotten. */
   take(prefix: string): Usage {
@@ -50,17 +46,19 @@ export class MeteredOnlineStore extends MemoryOnlineStore {
     return this.#usage.get(key)!;
   }
 
-  /** A write is billed by the larger of the old item and the new, even when its condition fails. */
+  #bytesOf(item: OnlineWrite | undefined): number {
+    return item ? this.#billing.itemBytes(item) : 0;
+  }
+
   #bill(key: string, write?: OnlineWrite): void {
-    const bytes = itemBytes(write);
-    const writeUnits = Math.ceil(Math.max(1, bytes, itemBytes(this.items.get(key))) / WRITE_UNIT_BYTES);
+    const bytes = this.#bytesOf(write);
+    const writeUnits = this.#billing.writeUnits(this.#bytesOf(this.items.get(key)), bytes);
     this.#usageOf(key).add(Object.assign(new Usage(), { writes: 1, writeUnits, bytes, mostWriteUnits: writeUnits }));
   }
 
-  /** Reads are strongly consistent, and a missing item costs a unit too. */
   override get(keys: readonly string[]) {
     for (const key of keys) {
-      this.#usageOf(key).readUnits += Math.ceil(Math.max(1, itemBytes(this.items.get(key))) / READ_UNIT_BYTES);
+      this.#usageOf(key).readUnits += this.#billing.readUnits(this.#bytesOf(this.items.get(key)));
     }
     return super.get(keys);
   }

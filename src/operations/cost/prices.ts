@@ -2,7 +2,6 @@
 export const PRICES = {
   asOf: '2026-12',
   region: 'us-east-1',
-  dynamoDb: { writeUnit: 0.625e-6, readUnit: 0.125e-6, gbMonth: 0.25 },
   s3: { put: 0.005e-3, get: 0.0004e-3, gbMonth: 0.023 },
   lambda: { request: 0.2e-6, gbSecond: 0.0000166667 },
   kinesisOnDemand: { streamHour: 0.04, gbIn: 0.08, gbOut: 0.04 },

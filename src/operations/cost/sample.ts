@@ -1,6 +1,5 @@
 /** Runs the real pipeline, in memory and on a clock of its own, and counts what its requests would be billed. */
 import { tmpdir } from 'node:os';
-import { REGISTRY_MAX_AGE_MS } from '../../adapters/aws/deployment.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import { Question } from '../../kernel/online/evaluation.js';
 import { shapeOf } from '../../kernel/online/shape.js';
@@ -12,9 +11,9 @@ import { pageKey } from '../../storage/online/keys.js';
 import { readState } from '../../storage/online/reader.js';
 import { type Target, targetsOf } from '../../storage/online/targets.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
-import { Registry } from '../../storage/registry/registry.js';
+import { REGISTRY_MAX_AGE_MS, Registry } from '../../storage/registry/registry.js';
 import { applyDefinitions } from '../apply/apply.js';
-import { itemBytes, MeteredObjectStore, MeteredOnlineStore, Usage } from './meter.js';
+import { type BilledStore, MeteredObjectStore, MeteredOnlineStore, Usage } from './meter.js';
 import type { Random } from './random.js';
 import type { MessageMaker } from './records.js';
 
@@ -25,12 +24,11 @@ const COUNTED_BATCHES = 300;
 const COUNTED_RECORDS = 5000;
 /** Records come in visits: about this many, this far apart. */
 const VISIT = { records: 10, gapMs: 30_000 };
-/** DynamoDB stores this much beside each item. */
-export const ITEM_OVERHEAD_BYTES = 100;
 /** As long as a Kinesis position is, since id claims and cursors hold one. */
 const positionOf = (serial: number): string => `056-${10n ** 55n + BigInt(serial)}-0000000`;
 
 export interface Workload {
+  readonly billed: BilledStore;
   readonly definitions: Definitions;
   readonly source: string;
   readonly make: MessageMaker;
@@ -65,13 +63,13 @@ export interface KeySample {
   readonly s3: MeteredObjectStore['usage'];
 }
 
-async function pipeline({ definitions, source, make, random }: Workload) {
+async function pipeline({ billed, definitions, source, make, random }: Workload) {
   let [now, serial] = [START, 0];
   const sleep = async (ms: number) => {
     now += Math.ceil(ms);
   };
   const clock = { now: () => now, sleep, random: random.next };
-  const [online, objects] = [new MeteredOnlineStore(), new MeteredObjectStore(clock)];
+  const [online, objects] = [new MeteredOnlineStore(billed), new MeteredObjectStore(clock)];
   const registry = new Registry(online, clock, REGISTRY_MAX_AGE_MS);
   const store = { online, objects, clock, registry, scratch: tmpdir() };
   registry.preload(definitions);
@@ -127,6 +125,7 @@ function storedUnder(online: MeteredOnlineStore, prefix: string) {
 /** What one key costs in steady state, at so many records a day. */
 export async function sampleKey(workload: Workload, perDay: number): Promise<KeySample> {
   const { source, random, historyDays, batchMs } = workload;
+  const { billing } = workload.billed;
   const { store, commit, forget, targets } = await pipeline(workload);
   const { online, clock } = store;
   const gap = gaps(random, perDay);
@@ -166,7 +165,8 @@ export async function sampleKey(workload: Workload, perDay: number): Promise<Key
   online.deleteExpired(clock.now() + DAY_MS / 24);
   for (const target of targets) {
     const sample = views.get(target.view.name)!;
-    for (const item of storedUnder(online, target.prefix)) sample.storedBytes += itemBytes(item) + ITEM_OVERHEAD_BYTES;
+    for (const item of storedUnder(online, target.prefix))
+      sample.storedBytes += billing.itemBytes(item) + billing.overheadBytes;
     sample.item = online.items.get(heads.get(target) ?? '')?.data;
   }
   const [claims, rows] = [online.take(claimPrefix(source)), online.take(rowPrefix(source))];

@@ -8,9 +8,8 @@ import { collapsible, summarize, tidy } from '../../kernel/online/compaction.js'
 import { type Branch, type Cell, type Node, type PageRef, type States, tile } from '../../kernel/online/nodes.js';
 import { compareOrder } from '../../kernel/online/reducer.js';
 import type { Horizon } from '../../kernel/online/shape.js';
-import { partCount, partWrites } from '../blobs.js';
-import type { OnlineStore, OnlineWrite } from '../ports.js';
-import type { PageSizes } from '../store.js';
+import { partWrites } from '../blobs.js';
+import type { OnlineStore, OnlineWrite, PageSizes } from '../ports.js';
 import { uniqueToken } from '../support/token.js';
 import { expiryOf } from './expiry.js';
 import { pageKey, pageKeys } from './keys.js';
@@ -64,8 +63,9 @@ export class Spill {
 
   #add(bytes: Uint8Array, newest: number): PageRef {
     const id = uniqueToken();
-    this.writes.push(...partWrites(pageKey(this.prefix, id), bytes, expiryOf(this.horizon, newest)));
-    return { id, parts: partCount(bytes) };
+    const parts = partWrites(this.online.limits, pageKey(this.prefix, id), bytes, expiryOf(this.horizon, newest));
+    this.writes.push(...parts);
+    return { id, parts: parts.length };
   }
 
   async #children(branches: readonly Branch[]): Promise<Node[][]> {

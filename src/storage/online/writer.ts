@@ -4,17 +4,14 @@ import { appendToHead, decodeHead, decodeOutline, encodeHead, type Outline } fro
 import { tidy } from '../../kernel/online/compaction.js';
 import type { Branch, Cell, Entry, Head } from '../../kernel/online/nodes.js';
 import { Horizon, type Shape } from '../../kernel/online/shape.js';
-import type { OnlineItem, OnlineWrite } from '../ports.js';
-import type { PageSizes, Store } from '../store.js';
+import type { OnlineItem, OnlineLimits, OnlineWrite, PageSizes } from '../ports.js';
+import type { Store } from '../store.js';
 import { mapAll } from '../support/map-all.js';
 import { untilSettled } from '../support/retry.js';
 import { uniqueToken } from '../support/token.js';
 import { expiryOf } from './expiry.js';
 import { itemKey } from './keys.js';
 import { Spill } from './tree.js';
-
-/** With its key, a head stays within two of DynamoDB's write units, until its key fills more than a leaf. */
-const PAGE_SIZES: PageSizes = { headBytes: 1900, leafBytes: 16 * 1024, fanOut: 128, summaryBytes: 256 };
 
 /** Records stay apart this long after they are known, so a lookup that began a moment earlier can leave them out. */
 export const SETTLING_MS = 10_000;
@@ -61,11 +58,6 @@ function addMark(marks: Map<number, number>, { logNumber, commit, settled }: Mar
   return marks.set(logNumber, commit);
 }
 
-/** DynamoDB bills an item by the kilobyte, counting its key and, in about this many bytes, its other attributes. */
-const ATTRIBUTE_BYTES = 32;
-const billedUnits = (key: string, bytes: Uint8Array): number =>
-  Math.ceil((key.length + ATTRIBUTE_BYTES + bytes.length) / 1024);
-
 /** Tidying reads and writes every cell. It can wait while it would save nothing on the bill, and state is recent. */
 function append(
   { shape, entries }: KeyUpdate,
@@ -73,12 +65,13 @@ function append(
   item: OnlineItem,
   outline: Outline,
   horizon: Horizon,
-  sizes: PageSizes,
+  { pageSizes: { headBytes }, writeCost }: OnlineLimits,
 ): Uint8Array | undefined {
-  if (shape.retractable || horizon.time - outline.horizon > UNTIDY_MS || entries.length > sizes.headBytes)
-    return undefined;
+  if (shape.retractable || horizon.time - outline.horizon > UNTIDY_MS || entries.length > headBytes) return undefined;
   const bytes = appendToHead(shape, outline, entries);
-  return bytes.length <= sizes.headBytes && billedUnits(key, bytes) <= billedUnits(key, item.data) ? bytes : undefined;
+  return bytes.length <= headBytes && writeCost(key, bytes.length) <= writeCost(key, item.data.length)
+    ? bytes
+    : undefined;
 }
 
 /** Undefined when the item already has the mark. */
@@ -88,7 +81,7 @@ function plan(
   item: OnlineItem | undefined,
   mark: Mark,
   horizon: Horizon,
-  sizes: PageSizes,
+  limits: OnlineLimits,
 ): Attempt | undefined {
   const { shape, entries } = update;
   const outline = item && decodeOutline(item.data);
@@ -106,7 +99,7 @@ function plan(
       item,
       { horizon: outline.horizon, newest, marks, runs: outline.runs, body: outline.body },
       horizon,
-      sizes,
+      limits,
     );
   if (appended) return { update, key, horizon, expected, newest, head: undefined, bytes: appended };
   const old = item && decodeHead(shape, item.data);
@@ -152,7 +145,8 @@ function headWrite({ key, horizon, newest, bytes, expected }: Attempt): OnlineWr
 
 /** Applies each update exactly once under `mark`, however often it is called. Returns how many writes lost a race. */
 export async function applyUpdates(store: Store, updates: readonly KeyUpdate[], mark: Mark): Promise<number> {
-  const { online, clock, pageSizes = PAGE_SIZES } = store;
+  const { online, clock, pageSizes = online.limits.pageSizes } = store;
+  const limits = { ...online.limits, pageSizes };
   let pending = updates;
   let conflicts = 0;
   if (updates.length === 0) return conflicts;
@@ -165,7 +159,7 @@ export async function applyUpdates(store: Store, updates: readonly KeyUpdate[], 
     const planned = pending
       .map((update, index) => {
         if (!horizons.has(update.shape)) horizons.set(update.shape, new Horizon(update.shape, now - SETTLING_MS));
-        return plan(update, keys[index]!, items[index], mark, horizons.get(update.shape)!, pageSizes);
+        return plan(update, keys[index]!, items[index], mark, horizons.get(update.shape)!, limits);
       })
       .filter((attempt) => attempt !== undefined);
 

@@ -21,6 +21,9 @@ export interface Snapshot extends RegistryState {
   readonly next: LoadedRelease | null;
 }
 
+/** How long a process of a deployed store trusts its copy of the registry. */
+export const REGISTRY_MAX_AGE_MS = 2000;
+
 /** Reads the registry, and keeps what it read for `maxAgeMs`. */
 export class Registry {
   readonly #definitions = new Map<string, Definitions>();

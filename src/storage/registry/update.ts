@@ -1,7 +1,7 @@
 /** Changes the registry. The online item decides; the object store keeps a copy of every state. */
 
 import type { ViewPlan } from '../../kernel/plan.js';
-import { partCount, partWrites } from '../blobs.js';
+import { partWrites } from '../blobs.js';
 import { encodeDocument } from '../documents.js';
 import { epochName } from '../history/keys.js';
 import type { Ports } from '../ports.js';
@@ -25,9 +25,10 @@ type RegistryStore = Ports & { readonly registry: Registry };
 export async function saveDefinitions(store: RegistryStore, definitions: Definitions): Promise<Omit<Release, 'views'>> {
   const bytes = Buffer.from(JSON.stringify(definitions.bundle));
   await store.objects.put(definitionsObject(definitions.id), bytes);
-  await store.online.put(partWrites(definitionsKey(definitions.id), bytes));
+  const parts = partWrites(store.online.limits, definitionsKey(definitions.id), bytes);
+  await store.online.put(parts);
   store.registry.preload(definitions);
-  return { definitions: definitions.id, parts: partCount(bytes) };
+  return { definitions: definitions.id, parts: parts.length };
 }
 
 /** Any version that was ever applied. */

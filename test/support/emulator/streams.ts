@@ -2,7 +2,7 @@ import { GetRecordsCommand, GetShardIteratorCommand, ListShardsCommand } from '@
 import { expect } from 'vitest';
 import { shardLog } from '../../../src/adapters/aws/kinesis-events.js';
 import { kinesisClient } from '../../../src/adapters/aws/kinesis-producer.js';
-import type { OpenStack } from '../../../src/adapters/aws/stack.js';
+import type { OpenStack } from '../../../src/adapters/deployed/stack.js';
 import { readCursor } from '../../../src/pipeline/ingest/log/cursor.js';
 import type { Received } from '../reference.js';
 import { eventually } from './deployment.js';

@@ -1,11 +1,10 @@
 /** One Lambda container, or one command on a laptop: the real adapters, over a network that cannot be trusted. */
 import { writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { REGISTRY_MAX_AGE_MS } from '../../../src/adapters/aws/deployment.js';
-import { DynamoDbStore } from '../../../src/adapters/aws/dynamodb-store.js';
 import { KinesisProducer } from '../../../src/adapters/aws/kinesis-producer.js';
 import { S3Store } from '../../../src/adapters/aws/s3-store.js';
-import { Registry } from '../../../src/storage/registry/registry.js';
+import { DynamoDbStore } from '../../../src/adapters/online-stores/dynamodb.js';
+import { REGISTRY_MAX_AGE_MS, Registry } from '../../../src/storage/registry/registry.js';
 import { awsError } from '../aws.js';
 import type { World } from './world.js';
 

@@ -8,7 +8,7 @@ import { httpHandler } from '../../../functions/handlers/http.js';
 import { lookupHandler } from '../../../functions/handlers/lookup.js';
 import { writerHandler } from '../../../functions/handlers/writer.js';
 import { bundleEntry } from '../../../infra/bundling.js';
-import { DynamoDbStore } from '../../../src/adapters/aws/dynamodb-store.js';
+import { DynamoDbStore } from '../../../src/adapters/online-stores/dynamodb.js';
 import { HeadwaterError } from '../../../src/kernel/errors.js';
 import { LIMITS } from '../../../src/kernel/limits.js';
 import { registerRelease } from '../../../src/operations/apply/apply.js';

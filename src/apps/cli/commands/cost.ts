@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { ONLINE_STORES } from '../../../adapters/online-stores/index.js';
 import type { Assumptions, Estimate } from '../../../operations/cost/estimate.js';
 import type { Definitions } from '../../../storage/registry/definitions.js';
 import { servingRelease } from '../../../storage/registry/registry.js';
@@ -70,7 +71,7 @@ export function addCost(program: Command): void {
     .action(async ({ json, ...assumed }: Assumptions & { json?: boolean }, command: Command) => {
       const definitions = await definitionsOf(command);
       const { estimateCost } = await import('../../../operations/cost/estimate.js');
-      const estimate = await estimateCost(definitions, assumed);
+      const estimate = await estimateCost(definitions, assumed, await ONLINE_STORES.dynamodb());
       if (json) printJson({ ...estimate, assumptions: assumed });
       else print(inWords(estimate, assumed));
     });

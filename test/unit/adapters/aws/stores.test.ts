@@ -1,8 +1,8 @@
 /** What the emulator never does: throttle, answer in part, or lose an answer. */
 import { Readable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
-import { DynamoDbStore } from '../../../../src/adapters/aws/dynamodb-store.js';
 import { S3Store } from '../../../../src/adapters/aws/s3-store.js';
+import { DynamoDbStore } from '../../../../src/adapters/online-stores/dynamodb.js';
 import { awsError, instantClock } from '../../../support/aws.js';
 
 /** Gives each step in turn, and the last one from then on. */

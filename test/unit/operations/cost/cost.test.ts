@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { dynamoDb } from '../../../../src/adapters/online-stores/dynamodb.js';
 import { estimateCost } from '../../../../src/operations/cost/estimate.js';
-import { itemBytes, MeteredOnlineStore } from '../../../../src/operations/cost/meter.js';
+import { MeteredOnlineStore } from '../../../../src/operations/cost/meter.js';
 import { restApiDollars } from '../../../../src/operations/cost/prices.js';
 import { bundleFeatureFile } from '../../../../src/storage/registry/bundle.js';
 import { loadDefinitions } from '../../../../src/storage/registry/definitions.js';
@@ -13,13 +14,13 @@ describe("DynamoDB's rounding", () => {
   const item = (bytes: number, more = {}) => ({ key: 'a', version: 'v', data: new Uint8Array(bytes - 5), ...more });
 
   test('an item counts its names, its key in UTF-8 and its expiry', () => {
-    expect(itemBytes(item(100))).toBe(100);
-    expect(itemBytes(item(100, { key: 'é' }))).toBe(101);
-    expect(itemBytes(item(100, { expiresAt: 1_767_225_601_000 }))).toBe(107);
+    expect(dynamoDb.billing.itemBytes(item(100))).toBe(100);
+    expect(dynamoDb.billing.itemBytes(item(100, { key: 'é' }))).toBe(101);
+    expect(dynamoDb.billing.itemBytes(item(100, { expiresAt: 1_767_225_601_000 }))).toBe(107);
   });
 
   test('a write rounds up to 1 KB, by the larger of before and after, even when its condition fails', async () => {
-    const store = new MeteredOnlineStore();
+    const store = new MeteredOnlineStore(dynamoDb);
     const units = [];
     for (const write of [item(1024), item(1025), item(10, { expected: null }), item(10), item(10)]) {
       await store.put([write]);
@@ -29,7 +30,7 @@ describe("DynamoDB's rounding", () => {
   });
 
   test('a read rounds up to 4 KB for each item, and a missing one costs a unit', async () => {
-    const store = new MeteredOnlineStore();
+    const store = new MeteredOnlineStore(dynamoDb);
     await store.put([item(4096), item(4097, { key: 'b' })]);
     await store.get(['a', 'b', 'c']);
     expect(['a', 'b', 'c'].map((key) => store.take(key).readUnits)).toEqual([1, 2, 1]);
@@ -63,7 +64,7 @@ describe('an estimate', () => {
 
   async function estimate(assumed = {}) {
     const { bundle } = await bundleFeatureFile(`${cliProject(FEATURES).folder}/features.ts`);
-    const { lines, dollars } = await estimateCost(loadDefinitions(bundle), { ...ASSUMED, ...assumed });
+    const { lines, dollars } = await estimateCost(loadDefinitions(bundle), { ...ASSUMED, ...assumed }, dynamoDb);
     expect(dollars).toBeCloseTo(lines.reduce((sum, line) => sum + line.dollars, 0));
     return Object.fromEntries(lines.map(({ item, quantity }) => [item, quantity / MONTH_SECONDS]));
   }

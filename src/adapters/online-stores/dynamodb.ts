@@ -11,9 +11,17 @@ import {
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import { type Clock, type OnlineItem, type OnlineStore, type OnlineWrite, systemClock } from '../../storage/ports.js';
-import { chunks, clientSettings, concurrently, draining, nameOf, retrying } from './calls.js';
-import { ATTRIBUTES } from './table.js';
+import {
+  type Clock,
+  type OnlineBilling,
+  type OnlineItem,
+  type OnlineStore,
+  type OnlineWrite,
+  systemClock,
+} from '../../storage/ports.js';
+import { chunks, clientSettings, concurrently, draining, nameOf, retrying } from '../aws/calls.js';
+import { ATTRIBUTES } from '../aws/deployment.js';
+import { KILOBYTE_LIMITS, type OnlineStoreKind } from './kind.js';
 
 const { key: KEY, data: DATA, version: VERSION, expiry: EXPIRY } = ATTRIBUTES;
 const GET_KEYS = 100;
@@ -28,7 +36,7 @@ const expiry = (expiresAt: number): AttributeValue => ({ N: String(Math.ceil(exp
 const conditionFailed = (error: unknown): error is ConditionalCheckFailedException =>
   nameOf(error) === 'ConditionalCheckFailedException';
 
-export function itemOf({ key, data, version, expiresAt }: OnlineWrite): Item {
+function itemOf({ key, data, version, expiresAt }: OnlineWrite): Item {
   const item: Item = { [KEY]: { S: key }, [DATA]: { B: data }, [VERSION]: { S: version } };
   if (expiresAt !== undefined && Number.isFinite(expiresAt)) item[EXPIRY] = expiry(expiresAt);
   return item;
@@ -39,6 +47,8 @@ export function dynamoDbClient(config: DynamoDBClientConfig = {}): DynamoDBClien
 }
 
 export class DynamoDbStore implements OnlineStore {
+  readonly limits = KILOBYTE_LIMITS;
+
   constructor(
     private readonly client: Pick<DynamoDBClient, 'send'>,
     private readonly table: string,
@@ -142,3 +152,35 @@ export class DynamoDbStore implements OnlineStore {
     });
   }
 }
+
+/** A number takes a byte for every two significant digits, and one more. */
+const numberBytes = (digits: string): number => Math.ceil(digits.replace(/^0+|0+$/g, '').length / 2) + 1;
+
+const billing: OnlineBilling = {
+  service: 'DynamoDB',
+  // On demand, for the region and date of the other prices in operations/cost.
+  prices: { writeUnit: 0.625e-6, readUnit: 0.125e-6, gbMonth: 0.25 },
+  overheadBytes: 100,
+  /** Every attribute's name and value. */
+  itemBytes(write) {
+    let bytes = 0;
+    for (const [name, { S, B, N }] of Object.entries(itemOf(write))) {
+      bytes += name.length + (B?.length ?? (N === undefined ? Buffer.byteLength(S ?? '') : numberBytes(N)));
+    }
+    return bytes;
+  },
+  /** By the larger of the old item and the new, even when the write's condition fails. */
+  writeUnits: (before, after) => Math.ceil(Math.max(1, before, after) / 1024),
+  /** Reads are strongly consistent, and a missing item costs a unit too. */
+  readUnits: (bytes) => Math.ceil(Math.max(1, bytes) / 4096),
+};
+
+/** The online store of a deployment. Its location is a table's name. */
+export const dynamoDb = {
+  limits: KILOBYTE_LIMITS,
+  billing,
+  open(table: string, clock: Clock, config?: DynamoDBClientConfig) {
+    const client = dynamoDbClient(config);
+    return { online: new DynamoDbStore(client, table, clock), close: async () => client.destroy() };
+  },
+} satisfies OnlineStoreKind;

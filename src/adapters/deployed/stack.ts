@@ -3,11 +3,11 @@
 import type { Send } from '../../pipeline/ingest/direct.js';
 import type { ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
-import { deployedStore } from './deployed-store.js';
-import { KinesisProducer, kinesisClient } from './kinesis-producer.js';
-import { type Deployment, findDeployment } from './outputs.js';
-import { S3Store, s3Client } from './s3-store.js';
-import { deployedSend } from './send.js';
+import { KinesisProducer, kinesisClient } from '../aws/kinesis-producer.js';
+import { type Deployment, findDeployment } from '../aws/outputs.js';
+import { S3Store, s3Client } from '../aws/s3-store.js';
+import { deployedSend } from '../aws/send.js';
+import { deployedStore } from './store.js';
 
 export interface OpenStack extends Deployment {
   readonly store: Store;

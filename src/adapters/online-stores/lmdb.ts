@@ -1,14 +1,18 @@
+import { mkdir } from 'node:fs/promises';
+import path from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 import type { Clock, OnlineItem, OnlineStore, OnlineWrite } from '../../storage/ports.js';
+import { withFileLock } from '../../storage/support/file-lock.js';
+import { KILOBYTE_LIMITS, type OnlineStoreKind, type OpenOnlineStore } from './kind.js';
 
 /** A value is its expiry as a double, the length of its version, the version, and then the data. */
 const VERSION_AT = 9;
 const SCAN_PAGE = 5000;
 /** Where the search for expired items has reached. Only the store's own keys start with a space. */
-const BROOM_KEY = ' broom';
-const ADDED_PER_LOOK = 4;
+const EXPIRY_CURSOR_KEY = ' broom';
+const ADDED_PER_CHECK = 4;
 const MANY_EXPIRED = 1 / 8;
-const MOST_SWEEP_ROUNDS = 64;
+const MOST_CLEARING_ROUNDS = 64;
 const FILLER = ' filler';
 const FILLER_BATCH = 64;
 
@@ -39,10 +43,10 @@ function hasVersion(value: Buffer | undefined, version: string): boolean {
   return true;
 }
 
-/** The embedded online store: transactional, and shared between processes. */
-export class LmdbStore implements OnlineStore {
+class LmdbStore implements OnlineStore {
+  readonly limits = KILOBYTE_LIMITS;
   readonly #db: RootDatabase<Buffer, string>;
-  #addedSinceSweep = 0;
+  #addedSinceClearing = 0;
 
   constructor(
     file: string,
@@ -66,7 +70,7 @@ export class LmdbStore implements OnlineStore {
 
   put(writes: readonly OnlineWrite[]): Promise<boolean[]> {
     return this.#db.transaction(() => {
-      this.#sweep(writes.reduce((added, { expected }) => added + Number(!expected), 0));
+      this.#clearExpired(writes.reduce((added, { expected }) => added + Number(!expected), 0));
       return writes.map((write) => this.#put(write));
     });
   }
@@ -82,21 +86,21 @@ export class LmdbStore implements OnlineStore {
    * Deletes what has expired, so that the file stays in step with its use. It looks at a few items as others are added,
    * and goes on while it finds many, which deletes them faster than they come.
    */
-  #sweep(added: number): void {
-    this.#addedSinceSweep += added;
-    const limit = Math.floor(this.#addedSinceSweep / ADDED_PER_LOOK);
+  #clearExpired(added: number): void {
+    this.#addedSinceClearing += added;
+    const limit = Math.floor(this.#addedSinceClearing / ADDED_PER_CHECK);
     if (limit < 16) return;
-    this.#addedSinceSweep = 0;
+    this.#addedSinceClearing = 0;
     const now = this.clock.now();
-    let start = this.#db.getBinary(BROOM_KEY)?.toString() ?? '!';
-    for (let round = 0; round < MOST_SWEEP_ROUNDS; round++) {
+    let start = this.#db.getBinary(EXPIRY_CURSOR_KEY)?.toString() ?? '!';
+    for (let round = 0; round < MOST_CLEARING_ROUNDS; round++) {
       const keys = [...this.#db.getKeys({ start, limit })];
       const expired = keys.filter((key) => this.#db.getBinaryFast(key)!.readDoubleLE(0) < now);
       for (const key of expired) this.#db.removeSync(key);
       start = keys.length < limit ? '!' : keys.at(-1)!;
       if (expired.length < keys.length * MANY_EXPIRED) break;
     }
-    this.#db.putSync(BROOM_KEY, Buffer.from(start));
+    this.#db.putSync(EXPIRY_CURSOR_KEY, Buffer.from(start));
   }
 
   async expire(keys: readonly string[], expiresAt: number): Promise<void> {
@@ -141,7 +145,7 @@ export class LmdbStore implements OnlineStore {
       for (const [key, value] of items) if (!key.startsWith(FILLER)) db.putSync(key, value);
     });
     // A page can be used again only some commits after it was freed.
-    for (let idle = 0; idle < 3; idle++) await commit(() => db.putSync(BROOM_KEY, Buffer.from('!')));
+    for (let idle = 0; idle < 3; idle++) await commit(() => db.putSync(EXPIRY_CURSOR_KEY, Buffer.from('!')));
     const { pageSize, lastPageNumber } = stats();
     const zeros = Buffer.alloc(pageSize - 64);
     let filled = 0;
@@ -159,3 +163,16 @@ export class LmdbStore implements OnlineStore {
     return this.#db.close();
   }
 }
+
+/** The embedded online store: transactional, and shared between processes. Its location is the store's folder. */
+export const lmdb = {
+  limits: KILOBYTE_LIMITS,
+  async open(folder: string, clock: Clock): Promise<OpenOnlineStore> {
+    // The last process to close LMDB destroys its locks, and one that is opening it just then is left with none that
+    // work. Processes of every release must agree on this path.
+    const lock = path.join(folder, 'scratch', 'turn');
+    await mkdir(path.dirname(lock), { recursive: true });
+    const online = await withFileLock(lock, () => new LmdbStore(path.join(folder, 'online'), clock));
+    return { online, close: () => withFileLock(lock, () => online.close()) };
+  },
+} satisfies OnlineStoreKind;
