@@ -1,9 +1,11 @@
 /** Registers history and materialized views in the Glue Data Catalog, for Athena and Spark. */
+
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { DATE_PARTITION, FEATURE_TIME, materializedPrefix } from '../src/extensions/materialize/keys.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { layoutOf } from '../src/kernel/layout.js';
-import { type Column, elementOf, isList } from '../src/kernel/values.js';
+import { typeOf } from '../src/kernel/types/index.js';
+import type { Column } from '../src/kernel/values.js';
 import { SYSTEM_COLUMNS } from '../src/storage/history/commit-file.js';
 import { sourcePrefix } from '../src/storage/history/keys.js';
 import type { StoreContext } from './parts.js';
@@ -13,7 +15,6 @@ export interface GlueOptions {
   readonly database: string;
 }
 
-const HIVE_TYPES = { string: 'string', int: 'bigint', float: 'double', bool: 'boolean', timestamp: 'timestamp' };
 const PARQUET = 'org.apache.hadoop.hive.ql.io.parquet';
 
 /** Athena works the partitions out from these, so nothing has to register each new day. */
@@ -31,8 +32,7 @@ const BY_DAY = {
 const ALL_FOLDERS = { partitionKeys: [], parameters: { recursiveFileLookup: 'true' } };
 
 function hiveColumn({ name, type }: Column): CfnTable.ColumnProperty {
-  const element = HIVE_TYPES[elementOf(type)];
-  return { name: name.toLowerCase(), type: isList(type) ? `array<${element}>` : element };
+  return { name: name.toLowerCase(), type: typeOf(type).external.hive };
 }
 
 export function addGlue({ stack, catalog, storage }: StoreContext, { database: databaseName }: GlueOptions): void {

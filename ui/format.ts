@@ -1,4 +1,5 @@
 /** How values are spelt. Times are UTC, as everywhere in Headwater. */
+import { typeOf } from '../src/kernel/types/index.js';
 import type { Value, ValueType } from '../src/kernel/values.js';
 
 const plain = new Intl.NumberFormat('en', { maximumFractionDigits: 2 });
@@ -30,7 +31,7 @@ export const plural = (count: number, noun: string): string => `${number(count)}
 
 export function value(given: Value | undefined, type?: ValueType): string {
   if (given === null || given === undefined) return 'null';
-  if (type === 'timestamp') return time(given as string);
+  if (type && typeOf(type).notation === 'time') return time(given as string);
   if (typeof given === 'number') return number(given);
   return typeof given === 'object' ? JSON.stringify(given) : String(given);
 }

@@ -1,7 +1,11 @@
 /** What a feature file's exports are, and how their types follow from a schema. */
+
 import type { AggregationName, Metadata, PublishMode } from '../kernel/plan.js';
 import type { TimeUnit } from '../kernel/time.js';
+import type { InputOf, KeyType, ValueOf } from '../kernel/types/index.js';
 import type { ColumnType, ValueType } from '../kernel/values.js';
+
+export type { InputOf, KeyType, ValueOf };
 
 export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 
@@ -27,23 +31,6 @@ export type ColumnsOf<S extends Schema> = {
   [K in keyof S]: S[K] extends { type: infer T extends ColumnType } ? T : Extract<S[K], ColumnType>;
 };
 
-interface Scalars {
-  string: string;
-  int: number;
-  float: number;
-  bool: boolean;
-  timestamp: Date;
-}
-
-export type ValueOf<T> = T extends keyof Scalars
-  ? Scalars[T]
-  : T extends `${infer Element extends keyof Scalars}[]`
-    ? Scalars[Element][]
-    : never;
-
-/** What a caller may give for a column: a time can also be text or an epoch number. */
-export type InputOf<T> = T extends 'timestamp' ? Date | string | number : ValueOf<T>;
-
 /** A record as functions see it. Only the `Present` columns are never null. */
 export type RowOf<C, Present = never> = Flat<{ [K in keyof C]: ValueOf<C[K]> | (K extends Present ? never : null) }>;
 
@@ -55,7 +42,6 @@ export type RecordOf<C, Present> = Flat<
 >;
 
 export type NamesOf<C, T = ValueType> = { [K in keyof C & string]: C[K] extends T ? K : never }[keyof C & string];
-export type KeyType = 'string' | 'int' | 'bool' | 'timestamp';
 
 export type Computed<Types, Row> = {
   readonly [K in keyof Types]: {

@@ -1,4 +1,6 @@
 import { useState } from 'preact/hooks';
+import type { Notation } from '../../src/kernel/types/descriptor.js';
+import { typeOf } from '../../src/kernel/types/index.js';
 import type { Column } from '../../src/kernel/values.js';
 import type { PageProps } from '../pages/page.js';
 import { Card, Choice } from './layout.js';
@@ -13,15 +15,18 @@ interface SnippetProps {
 
 const shell = (text: string): string => (/^[\w.:=/@-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`);
 
-function exampleOf({ type }: Column): unknown {
-  if (type.endsWith('[]')) return [];
-  return type === 'string' ? 'KEY' : type === 'bool' ? true : type === 'timestamp' ? '2026-01-05T10:00:00Z' : 1;
-}
+const PLACEHOLDERS: Record<Notation, unknown> = {
+  text: 'KEY',
+  number: 1,
+  bool: true,
+  time: '2026-01-05T10:00:00Z',
+  json: [],
+};
 
 const python = (value: unknown): string => (value === true ? 'True' : JSON.stringify(value));
 
 function snippetsOf({ name, columns, store }: SnippetProps): Record<string, string> {
-  const row = Object.fromEntries(columns.map((column) => [column.name, exampleOf(column)]));
+  const row = Object.fromEntries(columns.map(({ name, type }) => [name, PLACEHOLDERS[typeOf(type).notation]]));
   const pairs = Object.entries(row).map(([key, each]) => shell(`${key}=${Array.isArray(each) ? '[]' : each}`));
   const stack = store.isDeployed ? ['--stack', shell(store.name)] : [];
   const place = store.isDeployed ? `stack: ${JSON.stringify(store.name)}` : `url: "${location.origin}"`;

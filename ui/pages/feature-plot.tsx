@@ -1,4 +1,5 @@
 import { useMemo, useState } from 'preact/hooks';
+import { typeOf } from '../../src/kernel/types/index.js';
 import type { Value, ValueType } from '../../src/kernel/values.js';
 import { Chart, type ChartProps } from '../components/chart.js';
 import * as format from '../format.js';
@@ -13,14 +14,15 @@ function plotted(values: readonly Value[], type: ValueType): Pick<ChartProps, 'l
     const placed = values.map((value) => (value === null ? null : place(value)));
     return [{ label: type, colour: 'accent' as const, values: placed }];
   };
-  if (type === 'int' || type === 'float') return { lines: line(Number), scale: type === 'int' ? 'count' : 'amount' };
-  if (type === 'timestamp') {
+  const { measure, physical } = typeOf(type);
+  if (measure === 'value') return { lines: line(Number), scale: physical === 'int64' ? 'count' : 'amount' };
+  if (measure === 'ageHours') {
     const lines = line((value) => Date.parse(value as string) / HOUR_MS);
     const hours = lines[0]!.values.filter((hour) => hour !== null);
     const [from, to] = Math.max(...hours) - Math.min(...hours) > 72 ? [5, 10] : [11, 16];
     return { lines, scale: 'level', spell: (hour) => format.time(hour * HOUR_MS).slice(from, to) };
   }
-  if (type.endsWith('[]')) return { lines: line((value) => (value as readonly unknown[]).length), scale: 'count' };
+  if (measure === 'length') return { lines: line((value) => (value as readonly unknown[]).length), scale: 'count' };
   const seen = [...new Set(values.filter((value) => value !== null).map(String))];
   const spell = (place: number) => {
     const text = seen[place] ?? '';

@@ -2,6 +2,7 @@
 
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { SetPlan } from '../../kernel/plan.js';
+import { typeOf } from '../../kernel/types/index.js';
 import { getOwn, setOwn } from '../../kernel/values.js';
 import type { Answer } from '../../pipeline/lookup/lookup.js';
 import { setPlanOf } from './plans.js';
@@ -14,19 +15,14 @@ function checkServed({ name, outputs }: SetPlan, row: Row): void {
   throw new HeadwaterError('not_ready', `The store's ${show(name)} has no feature ${show(missing.name)}. ${remedy}`);
 }
 
-const dateOf = (text: unknown): unknown => (typeof text === 'string' ? new Date(text) : text);
-
 export function typedAnswer(set: Readable | string, answer: Answer): LookupResult<Row> {
   const { at, rows } = answer;
   if (typeof set !== 'string' && rows[0]) {
     const plan = setPlanOf(set);
     checkServed(plan, rows[0]);
     for (const { name, type } of [...plan.keys, ...plan.outputs]) {
-      if (!type.startsWith('timestamp')) continue;
-      for (const row of rows) {
-        const value = getOwn(row, name);
-        setOwn(row, name, Array.isArray(value) ? value.map(dateOf) : dateOf(value));
-      }
+      const { json } = typeOf(type);
+      if (json) for (const row of rows) setOwn(row, name, json.read(getOwn(row, name)));
     }
   }
   return { ...answer, at: new Date(at) };

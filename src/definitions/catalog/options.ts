@@ -10,8 +10,6 @@ const METADATA = ['description', 'owner', 'tags'];
 const NAME = /^[A-Za-z_][\w.-]{0,127}$/;
 const CRON = /^[\w*,/?#-]+( +[\w*,/?#-]+){4}$/;
 
-export const KEY_TYPES: readonly ValueType[] = ['string', 'int', 'bool', 'timestamp'];
-
 export class Options {
   readonly #values: Record<string, unknown>;
 

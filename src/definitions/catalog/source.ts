@@ -1,7 +1,8 @@
 import { show } from '../../kernel/errors.js';
 import { feedColumns } from '../../kernel/layout.js';
 import type { ComputedColumn, DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
-import { KEY_TYPES, type Options } from './options.js';
+import { KEY_TYPES } from '../../kernel/types/index.js';
+import type { Options } from './options.js';
 
 const COMMON = ['kind', 'name', 'schema', 'timestamp'];
 const ALLOWED = {

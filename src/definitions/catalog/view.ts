@@ -12,9 +12,10 @@ import {
   type ViewPlan,
 } from '../../kernel/plan.js';
 import { formatDuration } from '../../kernel/time.js';
+import { KEY_TYPES } from '../../kernel/types/index.js';
 import { COLUMN_TYPES, type ValueType } from '../../kernel/values.js';
 import { edgesOf, reachMs, TABLE_EDGES, type WindowEdges } from '../../kernel/window.js';
-import { KEY_TYPES, type Options } from './options.js';
+import type { Options } from './options.js';
 import { planWhere } from './where.js';
 import { planWindow } from './window.js';
 

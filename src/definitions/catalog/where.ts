@@ -2,19 +2,21 @@ import { coerce } from '../../kernel/coerce.js';
 import { messageOf, show } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
 import type { FeedColumn } from '../../kernel/plan.js';
-import { isList, type Scalar } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Scalar, ValueType } from '../../kernel/values.js';
 import type { Condition } from '../../kernel/where.js';
 import type { Options } from './options.js';
 
 const OPERATORS = ['in', 'not', 'gt', 'gte', 'lt', 'lte'];
 
 function conditionsOn(options: Options, { stored: column, type }: FeedColumn, test: unknown): Condition[] {
+  const { isScalar, widensTo = type } = typeOf(type);
   const scalar = (raw: unknown): Scalar => {
-    if (isList(type)) options.fail('a list can only be tested with null or { not: null }.');
+    if (!isScalar) options.fail('a list can only be tested with null or { not: null }.');
     let value: unknown;
     try {
       // An int column can be compared with a fraction.
-      value = coerce(raw, type === 'int' ? 'float' : type);
+      value = coerce(raw, widensTo as ValueType);
     } catch (error) {
       options.fail(messageOf(error));
     }

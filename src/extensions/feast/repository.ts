@@ -1,12 +1,11 @@
 /** Describes materialized views to Feast, as the files of a feature repository. */
+
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { Catalog, LookupPlan, Metadata, SetPlan, ViewPlan } from '../../kernel/plan.js';
-import { type Column, elementOf, isList } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Column } from '../../kernel/values.js';
 import { FEATURE_TIME } from '../materialize/keys.js';
 import { feastName } from './names.js';
-
-const FIELD_TYPES = { string: 'String', int: 'Int64', float: 'Float64', bool: 'Bool', timestamp: 'UnixTimestamp' };
-const KEY_TYPES = { string: 'STRING', int: 'INT64', float: 'DOUBLE', bool: 'BOOL', timestamp: 'UNIX_TIMESTAMP' };
 
 /** A JSON string is also a Python string, so users' text stays text. */
 const quoted = (text: string): string => JSON.stringify(text);
@@ -29,15 +28,14 @@ function about({ name, description, owner }: Metadata & { name: string }): Recor
 }
 
 function field({ name, type }: Column): string {
-  const element = `types.${FIELD_TYPES[elementOf(type)]}`;
-  return `        Field(name=${quoted(name)}, dtype=${isList(type) ? `types.Array(${element})` : element}),\n`;
+  return `        Field(name=${quoted(name)}, dtype=${typeOf(type).external.feastField}),\n`;
 }
 
 /** One entity for each key column and type. */
 const entityName = ({ name, type }: Column): string => `${feastName(name)}_${type}`;
 
 function entity(key: Column): string {
-  const valueType = `ValueType.${KEY_TYPES[elementOf(key.type)]}`;
+  const valueType = `ValueType.${typeOf(key.type).external.feastValue}`;
   return call(`entity_${entityName(key)}`, 'Entity', {
     name: quoted(entityName(key)),
     join_keys: list([quoted(key.name)]),

@@ -15,7 +15,7 @@ export interface InputFile {
   readonly name: string;
   /** Columns given by Hive folders such as `day=2026-01-05`. The default is those in `name`. */
   readonly partitions?: readonly Partition[];
-  /** Marks a piece of a stream of JSON Lines, and gives the line of the stream on which it starts. */
+  /** Marks a chunk of a stream of JSON Lines, and gives the line of the stream on which it starts. */
   readonly streamLine?: number;
 }
 

@@ -1,5 +1,5 @@
 /** The files' own columns, for a caller who gets them back: given a type only where that changes no value. */
-import { type Reading, TEXT } from './readers/part.js';
+import { type ReadContext, TEXT } from './readers/part.js';
 import type { Staged } from './stage.js';
 
 export interface Original {
@@ -14,7 +14,7 @@ export interface Original {
 }
 
 /** Lines up the columns of files that differ. Where their types differ too, JSON can hold them all. */
-export function alignOriginals({ request }: Reading, staged: readonly Staged[]): Original[] {
+export function alignOriginals({ request }: ReadContext, staged: readonly Staged[]): Original[] {
   const byName = new Map<string, { name: string; indexes: number[] }>();
   staged.forEach(({ columns }, group) => {
     columns.forEach(({ name }, index) => {
@@ -78,7 +78,7 @@ function jsonTypings(column: string): Typing[] {
 }
 
 /** For each column, its value in the type that it can take; undefined if it stays as it is. */
-export async function typeOriginals({ workspace }: Reading, originals: readonly Original[], from: string) {
+export async function typeOriginals({ workspace }: ReadContext, originals: readonly Original[], from: string) {
   const typings = originals.map(({ column, type, isString }) => {
     if (type === 'JSON') return jsonTypings(column);
     return type === TEXT && !isString ? textTypings(column) : [];

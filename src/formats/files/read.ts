@@ -1,5 +1,5 @@
 /**
- * The one reader of users' files. Each format becomes a SQL scan (formats/). One pass converts the plainly spelt
+ * The one reader of users' files. Each format becomes a SQL scan (readers/). One pass converts the plainly spelt
  * values (stage.ts). Only the distinct values that remain go through JavaScript (values/), so a clean file never does.
  */
 import { messageOf, show } from '../../kernel/errors.js';
@@ -7,18 +7,18 @@ import { CLEARED } from '../../kernel/layout.js';
 import { LIMITS } from '../../kernel/limits.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import type { Workspace } from '../../storage/duckdb/workspace.js';
-import { distinctOdd, settleDecimals } from './conventions.js';
+import { settleDecimals } from './format-inference.js';
 import type { InputFile } from './inputs.js';
 import { typeOriginals } from './originals.js';
 import { emptyError, invalid, unreadable } from './problems.js';
 import { openPart } from './readers/open.js';
-import { type Part, type Reading, setAside, TEXT } from './readers/part.js';
-import { resolveOdd } from './resolve.js';
+import { type Part, type ReadContext, setAside, TEXT } from './readers/part.js';
+import { distinctOdd, resolveOdd } from './resolve.js';
 import { joinStaged, type Rows } from './rows.js';
 import { type Staged, stage } from './stage.js';
 import { type ReadOptions, type ReadRequest, type ReadResult, ROW, type WantedColumn } from './types.js';
 import { localTimes } from './values/time-zone.js';
-import { countSuspects, warnOfSuspects } from './warnings.js';
+import { countWarnings, reportWarning } from './warnings.js';
 
 /** The arms of a CASE that gives why a row is bad, apart from a value that cannot be read. */
 function rules({ name, type, notNull, isKey }: WantedColumn, index: number): string[] {
@@ -35,9 +35,9 @@ function rules({ name, type, notNull, isKey }: WantedColumn, index: number): str
 const firstOf = (arms: readonly string[]): string => (arms.length > 0 ? `CASE ${arms.join(' ')} END` : 'NULL::VARCHAR');
 
 /** The one pass that a clean file needs: which columns have odd values, and whether any row may be bad. */
-async function survey(reading: Reading, rows: Rows, parts: readonly Part[]) {
-  const { workspace, request } = reading;
-  const counts = request.columns.flatMap((column, index) => [`count(odd${index})`, countSuspects(column, index)]);
+async function survey(context: ReadContext, rows: Rows, parts: readonly Part[]) {
+  const { workspace, request } = context;
+  const counts = request.columns.flatMap((column, index) => [`count(odd${index})`, countWarnings(column, index)]);
   const query = `SELECT ${[`count(${firstOf(request.columns.flatMap(rules))})`, ...counts]} FROM ${rows.relation}`;
   const [[broken, ...found]] = (await workspace.rows(query).catch((error: unknown) => {
     // Parquet is first decoded here. DuckDB names the file, where it can.
@@ -46,36 +46,36 @@ async function survey(reading: Reading, rows: Rows, parts: readonly Part[]) {
   })) as [number[]];
   const odd = new Map<number, string>();
   for (const index of request.columns.keys()) {
-    const [odds, suspects] = found.slice(index * 2) as [number, number];
+    const [odds, warnings] = found.slice(index * 2) as [number, number];
     if (odds > 0) odd.set(index, await distinctOdd(workspace, rows, index));
-    if (suspects > 0) await warnOfSuspects(reading, rows, index, suspects);
+    if (warnings > 0) await reportWarning(context, rows, index, warnings);
   }
   return { odd, mayBeBad: broken! > 0 };
 }
 
 /** Stages the parts, and again if their numbers prove to have a decimal comma: then 1.250 is not what it seemed. */
-async function convert(reading: Reading, parts: readonly Part[], points: boolean) {
-  const staged = await stage(reading, parts, { points, localTimes: reading.options.timezone !== undefined });
-  const rows = await joinStaged(reading, staged);
-  const { odd, mayBeBad } = await survey(reading, rows, parts);
-  const marks = await settleDecimals(reading, rows, odd);
-  if (!points && [...marks.values()].includes(',')) {
+async function convert(context: ReadContext, parts: readonly Part[], pointsMayGroup: boolean) {
+  const staged = await stage(context, parts, { pointsMayGroup, hasLocalTimes: context.options.timezone !== undefined });
+  const rows = await joinStaged(context, staged);
+  const { odd, mayBeBad } = await survey(context, rows, parts);
+  const marks = await settleDecimals(context, rows, odd);
+  if (!pointsMayGroup && [...marks.values()].includes(',')) {
     return convert(
-      reading,
+      context,
       staged.flatMap((group) => group.parts),
       true,
     );
   }
   const resolved = new Map<number, string>();
   for (const [index, table] of odd) {
-    const lookup = await resolveOdd(reading, rows, index, table, reading.options.decimal ?? marks.get(index) ?? '.');
+    const lookup = await resolveOdd(context, rows, index, table, context.options.decimal ?? marks.get(index) ?? '.');
     if (lookup) resolved.set(index, lookup);
   }
   return { staged, rows, resolved, mayBeBad: mayBeBad || resolved.size > 0 };
 }
 
 /** The rows with their odd values filled in, and a `problem` on the bad ones. */
-async function judge({ workspace, request }: Reading, rows: Rows, resolved: ReadonlyMap<number, string>) {
+async function judge({ workspace, request }: ReadContext, rows: Rows, resolved: ReadonlyMap<number, string>) {
   const indexes = [...resolved.keys()];
   const values = indexes.map((i) => `coalesce(value${i}, lookup${i}.value) AS value${i}`);
   const joins = indexes.map((i) => `LEFT JOIN ${resolved.get(i)} AS lookup${i} ON odd${i} = lookup${i}.odd`);
@@ -90,18 +90,18 @@ async function judge({ workspace, request }: Reading, rows: Rows, resolved: Read
 }
 
 /** Fails on the first bad row, or sets them all aside. Gives the good rows, and the numbers of the others. */
-async function dropBad(reading: Reading, rows: Rows, judged: string) {
-  const limit = reading.options.skipBad ? '' : 'LIMIT 1';
-  const bad = await reading.workspace.rows(
+async function dropBad(context: ReadContext, rows: Rows, judged: string) {
+  const limit = context.options.skipBad ? '' : 'LIMIT 1';
+  const bad = await context.workspace.rows(
     `SELECT ${ROW}, problem FROM ${judged} WHERE problem IS NOT NULL ORDER BY 1 ${limit}`,
   );
   const dropped = bad.map(([row]) => row as number);
   for (const [at, origin] of (await rows.origins(dropped)).entries()) {
-    setAside(reading, { ...origin, reason: bad[at]![1] as string });
+    setAside(context, { ...origin, reason: bad[at]![1] as string });
   }
   if (dropped.length === 0) return { good: judged, dropped };
-  const table = reading.workspace.name('good');
-  await reading.workspace.run(
+  const table = context.workspace.name('good');
+  await context.workspace.run(
     `CREATE TABLE ${table} AS SELECT * EXCLUDE (${ROW}) FROM ${judged} WHERE problem IS NULL`,
   );
   return { good: `(SELECT rowid AS ${ROW}, * FROM ${table})`, dropped };
@@ -135,22 +135,22 @@ export async function readFiles(
   // A wrong zone is refused even where no time needs it.
   if (options.timezone !== undefined) localTimes(options.timezone);
   const warnings = new Set<string>();
-  const reading: Reading = { workspace, request, options, skipped: [], warn: (message) => warnings.add(message) };
+  const context: ReadContext = { workspace, request, options, skipped: [], warn: (message) => warnings.add(message) };
   const name = files.length === 1 ? files[0]!.name : `${files[0]?.name} (like the ${files.length - 1} after it)`;
   const opened: (Part | undefined)[] = [];
-  for (const file of files) opened.push(await openPart(reading, file));
+  for (const file of files) opened.push(await openPart(context, file));
   const parts = opened.filter((part) => part !== undefined);
   if (parts.length === 0) throw emptyError(name);
-  for (const [index, file] of files.entries()) if (!opened[index]) reading.warn(`${file.name} is empty.`);
+  for (const [index, file] of files.entries()) if (!opened[index]) context.warn(`${file.name} is empty.`);
 
-  const points = options.decimal ? options.decimal === ',' : parts.some((part) => part.suggestsDecimalComma);
-  const { staged, rows, resolved, mayBeBad } = await convert(reading, parts, points);
-  if (rows.count === 0 && reading.skipped.length === 0) throw noRows(name, staged);
+  const pointsMayGroup = options.decimal ? options.decimal === ',' : parts.some((part) => part.suggestsDecimalComma);
+  const { staged, rows, resolved, mayBeBad } = await convert(context, parts, pointsMayGroup);
+  if (rows.count === 0 && context.skipped.length === 0) throw noRows(name, staged);
   const { good, dropped } = mayBeBad
-    ? await dropBad(reading, rows, await judge(reading, rows, resolved))
+    ? await dropBad(context, rows, await judge(context, rows, resolved))
     : { good: rows.relation, dropped: [] };
 
-  const typings = await typeOriginals(reading, rows.originals, good);
+  const typings = await typeOriginals(context, rows.originals, good);
   const original = rows.originals.map(({ name, column, type }, index) => {
     const keepsText = request.originalAsText && type === TEXT && typings[index];
     return { name, column, ...(keepsText && { typed: `${column}_typed` }) };
@@ -172,7 +172,7 @@ export async function readFiles(
     rows: rows.count - dropped.length,
     present: new Set(present.map((column) => column.name)),
     original,
-    skipped: reading.skipped,
+    skipped: context.skipped,
     warnings: [...warnings],
     locate: async (kept) => (await rows.origins(beforeDropping(kept, dropped))).map(({ place }) => place),
   };

@@ -1,14 +1,25 @@
 /** Reads each distinct odd value of a column once, into a table that SQL can join. */
+
 import { HeadwaterError, show } from '../../kernel/errors.js';
+import { typeOf } from '../../kernel/types/index.js';
 import type { Value } from '../../kernel/values.js';
-import { settleDateOrder } from './conventions.js';
-import type { Reading } from './readers/part.js';
+import type { Workspace } from '../../storage/duckdb/workspace.js';
+import { settleDateOrder } from './format-inference.js';
+import type { ReadContext } from './readers/part.js';
 import type { Rows } from './rows.js';
-import type { DecimalMark } from './types.js';
+import { type DecimalMark, ROW } from './types.js';
 import { type Conventions, oddValue, parseOdd } from './values/odd-value.js';
 import { localTimes } from './values/time-zone.js';
 
-function wallClock({ options: { timezone }, warn }: Reading, name: string): Conventions['fromWall'] {
+/** A table of a column's distinct odd values, as `odd`, with the first row that has each. */
+export async function distinctOdd(workspace: Workspace, rows: Rows, index: number): Promise<string> {
+  const table = workspace.name('odd');
+  await workspace.run(`CREATE TABLE ${table} AS SELECT odd${index} AS odd, min(${ROW}) AS first_row
+    FROM ${rows.relation} WHERE odd${index} IS NOT NULL GROUP BY 1`);
+  return table;
+}
+
+function wallClock({ options: { timezone }, warn }: ReadContext, name: string): Conventions['fromWall'] {
   if (timezone === undefined) return (wall) => wall;
   const local = localTimes(timezone);
   let warned = false;
@@ -26,11 +37,12 @@ function wallClock({ options: { timezone }, warn }: Reading, name: string): Conv
 }
 
 /** A table of `odd`, and its `value` or `problem`; or nothing, if every odd value only means null. */
-export async function resolveOdd(reading: Reading, rows: Rows, index: number, odd: string, decimal: DecimalMark) {
-  const { workspace, request } = reading;
+export async function resolveOdd(context: ReadContext, rows: Rows, index: number, odd: string, decimal: DecimalMark) {
+  const { workspace, request } = context;
   const column = request.columns[index]!;
-  const dateOrder = column.type === 'timestamp' ? await settleDateOrder(reading, rows, index, odd) : undefined;
-  const conventions = { decimal, dateOrder, fromWall: wallClock(reading, column.name) };
+  const isTime = typeOf(column.type).notation === 'time';
+  const dateOrder = isTime ? await settleDateOrder(context, rows, index, odd) : undefined;
+  const conventions = { decimal, dateOrder, fromWall: wallClock(context, column.name) };
   const writer = await workspace.createTable('resolved', [
     { name: 'id', type: 'int' },
     { name: 'value', type: column.type },

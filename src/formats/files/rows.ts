@@ -1,7 +1,7 @@
 /** All the staged files as one relation, and the way back from a row's number to its place. */
 
 import { alignOriginals, type Original } from './originals.js';
-import type { Origin, Reading } from './readers/part.js';
+import type { Origin, ReadContext } from './readers/part.js';
 import type { Staged } from './stage.js';
 import { ROW } from './types.js';
 
@@ -14,9 +14,9 @@ export interface Rows {
   place(row: number): Promise<string>;
 }
 
-export async function joinStaged(reading: Reading, staged: readonly Staged[]): Promise<Rows> {
-  const { workspace, request } = reading;
-  const originals = request.keepOriginal ? alignOriginals(reading, staged) : [];
+export async function joinStaged(context: ReadContext, staged: readonly Staged[]): Promise<Rows> {
+  const { workspace, request } = context;
+  const originals = request.keepOriginal ? alignOriginals(context, staged) : [];
   const wanted = request.columns.map((_, index) => `value${index}, odd${index}, has${index}`);
   const starts = [0];
   for (const { rows } of staged) starts.push(starts.at(-1)! + rows);

@@ -1,14 +1,15 @@
 /** One pass over the files: finds the wanted columns, converts their plain values, and keeps the odd ones as JSON. */
-import { isList } from '../../kernel/values.js';
+import type { CastOptions } from '../../kernel/types/descriptor.js';
+import { typeOf } from '../../kernel/types/index.js';
 import { sqlType, text } from '../../storage/duckdb/text.js';
 import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { partitionsOf } from './inputs.js';
 import { looseName, matchName, missingColumn } from './names.js';
 import { unreadable } from './problems.js';
 import { jsonPointer } from './readers/json.js';
-import { type Cell, type Part, type Reading, type Scan, TEXT } from './readers/part.js';
+import { type Part, type ReadContext, type Scan, TEXT, type TypedSql } from './readers/part.js';
 import { ROW, type WantedColumn } from './types.js';
-import { asJson, type Doubts, isNested, isSet, plainValue } from './values/plain-sql.js';
+import { asJson, isNested, isSet, plainValue } from './values/plain-sql.js';
 
 export interface Staged {
   /** Has `ROW` from 0, `file_index`, `value<i>`, `odd<i>` and `has<i>` for each wanted column, and `own<i>`. */
@@ -30,7 +31,7 @@ function partitionColumns(parts: readonly Part[], scan: Scan): Scan['columns'] {
 }
 
 /** The field at a path inside a cell, as the kernel's `fieldOf` finds it: a null on the way down is a null. */
-function fieldIn(cell: Cell, path: readonly string[]): Cell {
+function fieldIn(cell: TypedSql, path: readonly string[]): TypedSql {
   if (path.length === 0) return cell;
   const isText = cell.type === TEXT || cell.type === 'VARCHAR';
   const json = isText ? `TRY_CAST(${cell.sql} AS JSON)` : `to_json(${cell.sql})`;
@@ -41,7 +42,7 @@ function fieldIn(cell: Cell, path: readonly string[]): Cell {
 }
 
 /** A column of the wanted name comes first; then its path, as one flattened name or step by step. */
-function findCell({ request }: Reading, wanted: WantedColumn, columns: Scan['columns'], file: string) {
+function findCell({ request }: ReadContext, wanted: WantedColumn, columns: Scan['columns'], file: string) {
   const names = columns.map(({ name }) => name);
   const find = (name: string) =>
     wanted.exactName && !names.includes(name) ? -1 : matchName(name, names, request.columns, file);
@@ -51,7 +52,7 @@ function findCell({ request }: Reading, wanted: WantedColumn, columns: Scan['col
   const [flat, nested] = [columns[direct], columns[parent] && fieldIn(columns[parent], steps)];
   if (!flat || !nested) return { source: flat ? direct : parent, cell: flat ?? nested };
   if (flat.type !== 'JSON') {
-    const holdsIt = direct === parent && isNested(flat.type) && !isList(wanted.type);
+    const holdsIt = direct === parent && isNested(flat.type) && typeOf(wanted.type).notation !== 'json';
     return { source: direct, cell: holdsIt ? nested : flat };
   }
   const sql = `CASE WHEN ${flat.sql} NOT LIKE '{%' THEN ${flat.sql} ELSE coalesce(${nested.sql}, ${flat.sql}) END`;
@@ -64,19 +65,24 @@ async function lacksField(workspace: Workspace, relation: string, index: number)
   return !(await some(`value${index} IS NOT NULL OR odd${index} IS NOT NULL`)) && some(`NOT has${index}`);
 }
 
-async function stageScan(reading: Reading, parts: readonly Part[], scan: Scan, doubts: Doubts): Promise<Staged> {
-  const { workspace, request } = reading;
+async function stageScan(
+  context: ReadContext,
+  parts: readonly Part[],
+  scan: Scan,
+  options: CastOptions,
+): Promise<Staged> {
+  const { workspace, request } = context;
   const file = parts[0]!.file.name;
 
   const columns = [...scan.columns, ...partitionColumns(parts, scan)];
-  const found = request.columns.map((wanted) => findCell(reading, wanted, columns, file));
+  const found = request.columns.map((wanted) => findCell(context, wanted, columns, file));
   const own = request.keepOriginal ? columns.map(({ sql }, index) => `${sql} AS own${index}`) : [];
   const cells = found.flatMap(({ cell }, index) => (cell ? [`${cell.sql} AS cell${index}`] : []));
   const values = request.columns.map((wanted, index) => {
     const cell = found[index]!.cell && { sql: `cell${index}`, type: found[index]!.cell.type };
     if (!cell)
       return `NULL::${sqlType(wanted.type)} AS value${index}, NULL::VARCHAR AS odd${index}, false AS has${index}`;
-    return `${plainValue(cell, wanted, doubts)} AS value${index}`;
+    return `${plainValue(cell, wanted, options)} AS value${index}`;
   });
   const marks = found.flatMap(({ cell: source }, index) => {
     if (!source) return [];
@@ -105,28 +111,28 @@ async function stageScan(reading: Reading, parts: readonly Part[], scan: Scan, d
   return { relation, parts, rows, columns, sources };
 }
 
-async function stageGroup(reading: Reading, parts: readonly Part[], doubts: Doubts): Promise<Staged[]> {
+async function stageGroup(context: ReadContext, parts: readonly Part[], options: CastOptions): Promise<Staged[]> {
   try {
     const scan = await parts[0]!.scan(parts);
-    if (!scan.isUneven) return [await stageScan(reading, parts, scan, doubts)];
+    if (!scan.isUneven) return [await stageScan(context, parts, scan, options)];
     const half = parts.length >> 1;
-    const first = await stageGroup(reading, parts.slice(0, half), doubts);
-    return [...first, ...(await stageGroup(reading, parts.slice(half), doubts))];
+    const first = await stageGroup(context, parts.slice(0, half), options);
+    return [...first, ...(await stageGroup(context, parts.slice(half), options))];
   } catch (error) {
     const failure = unreadable(parts[0]!.file.name, error);
     if (failure === error || !parts.some((part) => part.clean)) throw failure;
     const cleaned: Part[] = [];
     for (const part of parts) cleaned.push((await part.clean?.()) ?? part);
-    return stage(reading, cleaned, doubts);
+    return stage(context, cleaned, options);
   }
 }
 
-export async function stage(reading: Reading, parts: readonly Part[], doubts: Doubts): Promise<Staged[]> {
+export async function stage(context: ReadContext, parts: readonly Part[], options: CastOptions): Promise<Staged[]> {
   const keys = parts.map(({ shape, file }) => JSON.stringify([shape, partitionsOf(file).map(([name]) => name)]));
   const staged: Staged[] = [];
   for (let start = 0, end = 1; start < parts.length; start = end++) {
     while (keys[end] === keys[start]) end++;
-    staged.push(...(await stageGroup(reading, parts.slice(start, end), doubts)));
+    staged.push(...(await stageGroup(context, parts.slice(start, end), options)));
   }
   return staged;
 }

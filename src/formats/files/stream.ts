@@ -11,7 +11,7 @@ import { emptyError } from './problems.js';
 /** How long a line waits for others to join it. */
 const GATHER_MS = 250;
 const PRIVATE = { mode: 0o600 };
-const PIECE_BYTES = 32 * 1024 * 1024;
+const CHUNK_BYTES = 32 * 1024 * 1024;
 /** A whole object on the first line, or after one bad line. The mark is UTF-8's, as Latin-1 shows it. */
 const JSON_LINES = /^(?:\xef\xbb\xbf)?\s*(?:[^[\s\xef][^\r\n]*\r?\n)?\{ *["}][^\r\n]*\}[ \t]*\r?(?:\n|$)/;
 
@@ -32,7 +32,7 @@ async function* runsOf(input: Readable): AsyncGenerator<Buffer> {
       next = chunks.next();
       // A failure while a run is being used is thrown by the next wait.
       next.catch(() => undefined);
-      if (size < PIECE_BYTES) continue;
+      if (size < CHUNK_BYTES) continue;
     }
     const bytes = Buffer.concat(held);
     const end = bytes.lastIndexOf('\n') + 1 || bytes.length;
@@ -43,10 +43,10 @@ async function* runsOf(input: Readable): AsyncGenerator<Buffer> {
 }
 
 /**
- * JSON Lines come in pieces, as they arrive. Any other format comes as one file at the end, because its separator,
+ * JSON Lines come in chunks, as they arrive. Any other format comes as one file at the end, because its separator,
  * decimal mark and date order are settled from all of it. A file lasts until the next is asked for.
  */
-export async function* piecesOf(input: Readable, name: string, scratch: string): AsyncGenerator<InputFile> {
+export async function* fileChunks(input: Readable, name: string, scratch: string): AsyncGenerator<InputFile> {
   const file = { path: path.join(scratch, `headwater-${uniqueToken()}`), name };
   let isLines: boolean | undefined;
   let line = 1;

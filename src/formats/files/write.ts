@@ -8,10 +8,10 @@ import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { extensionOf } from './format.js';
 import { distinctNames, restoreNames } from './parquet-names.js';
 import { invalid } from './problems.js';
-import type { Cell } from './readers/part.js';
+import type { TypedSql } from './readers/part.js';
 import { isNested, isoSql, isTime } from './values/plain-sql.js';
 
-type OutputColumn = Cell & { readonly name: string };
+type OutputColumn = TypedSql & { readonly name: string };
 
 /** Gives the COPY statement's source and its options. */
 type Writer = (columns: readonly OutputColumn[], from: string) => readonly [query: string, options: string];
@@ -20,14 +20,14 @@ const RAW_LINES = `FORMAT csv, QUOTE '', ESCAPE '', DELIMITER '\x01', HEADER fal
 const itemOf = (type: string): string | undefined => /^(.*)\[\d*\]$/.exec(type)?.[1];
 
 /** Applies a change to a value, or to the items of a list. */
-function eachItem(cell: Cell, change: (cell: Cell) => string): string {
+function eachItem(cell: TypedSql, change: (cell: TypedSql) => string): string {
   const type = itemOf(cell.type);
   if (type === undefined) return change(cell);
   const item = eachItem({ sql: 'item', type }, change);
   return item === 'item' ? cell.sql : `list_transform(${cell.sql}, lambda item: ${item})`;
 }
 
-function spelt({ sql, type }: Cell): string {
+function spelt({ sql, type }: TypedSql): string {
   if (type === 'DOUBLE' || type === 'FLOAT') return `CASE WHEN isfinite(${sql}) THEN ${sql} END`;
   if (!isTime(type) || type === 'DATE') return sql;
   // A caller's own time may be finer than a millisecond, and keeps its digits.
@@ -38,14 +38,14 @@ function spelt({ sql, type }: Cell): string {
   return `CASE WHEN ${ticks} % ${10 ** (digits - 3)} = 0 THEN ${isoSql(time)} ELSE ${fine} END`;
 }
 
-const asJson = (cell: Cell): string => `to_json(${eachItem(cell, spelt)})::VARCHAR`;
+const asJson = (cell: TypedSql): string => `to_json(${eachItem(cell, spelt)})::VARCHAR`;
 
 /** A leading apostrophe keeps a spreadsheet from running text as a formula. A number needs none. */
 const guarded = (sql: string): string =>
   `CASE WHEN ascii(${sql}) <= 64 AND regexp_matches(${sql}, '^(\\s*[=+@-]|[\\t\\r])')
     AND NOT regexp_full_match(${sql}, '\\s*[+-]?[.,]?\\d[\\d.,]*([eE][+-]?\\d+)?') THEN '''' || ${sql} ELSE ${sql} END`;
 
-function asCsv(cell: Cell): string {
+function asCsv(cell: TypedSql): string {
   if (cell.type === 'JSON') return guarded(`(${cell.sql} ->> '$')`);
   if (isNested(cell.type)) return asJson(cell);
   return /^(VARCHAR|BLOB|ENUM)/.test(cell.type) ? guarded(`${cell.sql}::VARCHAR`) : spelt(cell);
@@ -79,7 +79,7 @@ const jsonArray: Writer = (columns, from) => [
 ];
 
 const parquet: Writer = (columns, from) => {
-  const instant = ({ sql, type }: Cell) => (type === 'TIMESTAMP' ? `make_timestamptz(epoch_us(${sql}))` : sql);
+  const instant = ({ sql, type }: TypedSql) => (type === 'TIMESTAMP' ? `make_timestamptz(epoch_us(${sql}))` : sql);
   const selected = columns.map((column) => `${eachItem(column, instant)} AS ${identifier(column.name)}`);
   return [`SELECT ${selected} FROM ${from}`, PARQUET_OPTIONS];
 };

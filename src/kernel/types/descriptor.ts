@@ -63,7 +63,7 @@ export interface TypeDescriptor<Held extends Value = NonNullable<Value>, User = 
   readonly isKey: boolean;
   /** What a list holds. */
   readonly element?: TypeDescriptor | undefined;
-  /** The name of a type that holds every value of this one. A column with history may become it. */
+  /** The name of a type that holds every value of this one. A `where` compares in it, and a column may become it. */
   readonly widensTo?: string | undefined;
   /** For the compiler alone. */
   readonly input?: Input;
@@ -71,15 +71,15 @@ export interface TypeDescriptor<Held extends Value = NonNullable<Value>, User = 
   /** Throws `invalid_input` with the value and the remedy; the caller adds the place. */
   coerce(raw: unknown, unit?: TimeUnit): Held | null;
   toUser(value: Held): User;
-  /** How answers spell a value, where that is not as it is held. */
-  readonly json?: { write(value: Held): Value; read(spelt: NonNullable<Value>): User } | undefined;
+  /** How answers spell a value, where that is not as it is held. `read` leaves any other spelling as it is. */
+  readonly json?: { write(value: Held): Value; read(spelt: unknown): unknown } | undefined;
   readonly notation: Notation;
 
   readonly physical: Physical;
   readonly sql: {
     readonly type: string;
     literal(value: Held): string;
-    /** A list has none: its elements are cast one by one. */
+    /** A list's elements are cast one by one. Any other type that has none is read in JavaScript. */
     readonly casts?: Casts;
   };
   /** The offline engine holds every value as a double, or as a code into a dictionary of texts. */

@@ -1,4 +1,5 @@
 /** The registry of column types. A new type is one file, and one line in `BASE_TYPES`. */
+import { HeadwaterError, show } from '../errors.js';
 import { bool } from './bool.js';
 import type { Key, TypeDescriptor } from './descriptor.js';
 import { float } from './float.js';
@@ -38,8 +39,12 @@ export type InputOf<T> = T extends ScalarType ? Exclude<BaseTypes[T]['input'], u
 const bases: readonly TypeDescriptor[] = Object.values(BASE_TYPES);
 const TYPES = new Map([...bases, ...bases.map(listOf)].map((type) => [type.name, type]));
 
-export const typeOf = (name: ValueType): TypeDescriptor => TYPES.get(name)!;
+export function typeOf(name: ValueType): TypeDescriptor {
+  const type = TYPES.get(name);
+  if (type) return type;
+  throw new HeadwaterError('corrupt_data', `This release has no column type ${show(name)}. Upgrade Headwater.`);
+}
 
 export const VALUE_TYPES = [...TYPES.keys()] as readonly ValueType[];
 export const COLUMN_TYPES = [...Object.keys(BASE_TYPES), ...DECLARABLE_LISTS] as readonly ColumnType[];
-export const KEY_TYPES = COLUMN_TYPES.filter((name) => typeOf(name).isKey) as readonly KeyType[];
+export const KEY_TYPES: readonly ColumnType[] = COLUMN_TYPES.filter((name) => typeOf(name).isKey);

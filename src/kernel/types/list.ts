@@ -24,7 +24,7 @@ export function listOf(element: TypeDescriptor): TypeDescriptor<readonly Scalar[
     toUser: (items) => items.map(element.toUser),
     json: json && {
       write: (items) => items.map(json.write) as Scalar[],
-      read: (spelt) => (spelt as Scalar[]).map(json.read),
+      read: (spelt) => (Array.isArray(spelt) ? spelt.map(json.read) : spelt),
     },
     notation: 'json',
 

@@ -40,7 +40,7 @@ export const timestamp: TypeDescriptor<number, Date, Date | string | number> & K
     return toTime(raw, unit) ?? refuse(raw, 'is not a time. Use ISO 8601, as in 2026-01-05T10:00:00Z, or epoch time.');
   },
   toUser: (value) => new Date(value),
-  json: { write: iso, read: (spelt) => new Date(spelt as string) },
+  json: { write: iso, read: (spelt) => (typeof spelt === 'string' ? new Date(spelt) : spelt) },
   notation: 'time',
 
   physical: 'instant',

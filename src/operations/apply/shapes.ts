@@ -1,15 +1,12 @@
 /** A release may not describe a source in a way that its history cannot follow. */
+
 import { show } from '../../kernel/errors.js';
 import type { Catalog, SourcePlan } from '../../kernel/plan.js';
-import { getOwn, type ValueType } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import { getOwn } from '../../kernel/values.js';
 import type { RegistryState, SourceShape } from '../../storage/registry/state.js';
 
 type Shapes = RegistryState['sources'];
-
-const WIDENINGS: ReadonlyMap<ValueType, ValueType> = new Map([
-  ['int', 'float'],
-  ['int[]', 'float[]'],
-]);
 
 function shapeOf({ kind, timestamp, primaryKey, columns }: SourcePlan, old?: SourceShape): SourceShape {
   return {
@@ -34,7 +31,7 @@ function conflictsOf(source: SourcePlan, old: SourceShape): string[] {
     );
   const retyped = source.columns.flatMap(({ name, type }) => {
     const before = getOwn(old.columns, name) ?? type;
-    if (before === type || WIDENINGS.get(before) === type) return [];
+    if (before === type || typeOf(before).widensTo === type) return [];
     return [
       `history holds column ${show(name)} as ${before}, which cannot become ${type}. Declare a column with a new name, or convert it in computed.`,
     ];

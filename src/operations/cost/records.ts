@@ -1,6 +1,8 @@
 /** Made-up records of a source's schema. */
+
 import type { Catalog, SourcePlan } from '../../kernel/plan.js';
-import { type Column, elementOf, isList, type Scalar } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Scalar } from '../../kernel/values.js';
 import type { Condition } from '../../kernel/where.js';
 import type { Random } from './random.js';
 
@@ -26,21 +28,6 @@ function passing(condition: Condition): Scalar[] {
   return [condition.value + (condition.op.startsWith('g') ? 1 : -1)];
 }
 
-function nthValue({ type }: Column, nth: number, time: number): Scalar {
-  switch (elementOf(type)) {
-    case 'string':
-      return `v${String(nth).padStart(9, '0')}`;
-    case 'int':
-      return nth;
-    case 'float':
-      return (99 + nth * 137) / 100;
-    case 'bool':
-      return nth % 2 === 0;
-    case 'timestamp':
-      return new Date(time).toISOString();
-  }
-}
-
 export function messageMaker(
   catalog: Catalog,
   source: SourcePlan,
@@ -56,12 +43,14 @@ export function messageMaker(
   const makers = source.columns.map((column): [string, (key: number, time: number) => unknown] => {
     const { name, type } = column;
     const named = conditions.filter((condition) => condition.column === name).flatMap(passing);
-    const any = (time: number) => nthValue(column, random.int(1, distinctValues), time);
+    const { element } = typeOf(type);
+    const { example } = element ?? typeOf(type);
+    const any = (time: number) => example(random.int(1, distinctValues), time);
     const digit = () => random.int(0, 15).toString(16);
-    if (keys.has(name)) return [name, (key) => nthValue(column, key, 0)];
+    if (keys.has(name)) return [name, (key) => example(key, 0)];
     if (ids.has(name) && type === 'string') return [name, () => Array.from({ length: ID_LENGTH }, digit).join('')];
-    if (ids.has(name)) return [name, (_, time) => nthValue(column, serial, time)];
-    if (isList(type)) return [name, (_, time) => Array.from({ length: LIST_LENGTH }, () => any(time))];
+    if (ids.has(name)) return [name, (_, time) => example(serial, time)];
+    if (element) return [name, (_, time) => Array.from({ length: LIST_LENGTH }, () => any(time))];
     const canMatch = named.length > 0 && type !== 'timestamp';
     return [name, (_, time) => (canMatch && random.chance(matchShare) ? random.pick(named) : any(time))];
   });

@@ -1,6 +1,7 @@
 /** The places besides history and online state that can hold an entity. */
 
 import type { SetPlan } from '../../kernel/plan.js';
+import { typeOf } from '../../kernel/types/index.js';
 import { toJson } from '../../kernel/values.js';
 import { removeWaiting, type Selection } from '../../pipeline/ingest/redrive/dead-letters.js';
 import { plansOf } from '../../pipeline/training/dataset/draft.js';
@@ -40,8 +41,10 @@ export async function holdsSql(workspace: Workspace, file: string, key: Key, nam
   const columns = (await workspace.rows(`SELECT column_name FROM (DESCRIBE ${parquetSql([file])})`)).flat();
   const tests = key.map(({ name, type, value }) => {
     const spelt = text(String(toJson(value, type)));
+    // A time has many spellings.
+    const isTime = typeOf(type).notation === 'time';
     const equal = (column: string): string =>
-      type === 'timestamp' ? `try_cast(${column} AS TIMESTAMP) = ${spelt}::TIMESTAMP` : `${column}::VARCHAR = ${spelt}`;
+      isTime ? `try_cast(${column} AS TIMESTAMP) = ${spelt}::TIMESTAMP` : `${column}::VARCHAR = ${spelt}`;
     const present = namesOf(name).filter((each) => columns.includes(each));
     return `(${['false', ...present.map(identifier).map(equal)].join(' OR ')})`;
   });

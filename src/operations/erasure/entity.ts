@@ -1,8 +1,10 @@
 /** The entity that is being erased, and how to recognise it in text that never became a record. */
+
 import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
 import { isRecord, parseJson } from '../../kernel/json.js';
 import { coerceColumn } from '../../kernel/record.js';
-import type { Column, Scalar, ValueType } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Column, Scalar } from '../../kernel/values.js';
 import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
 
 export interface KeyPart extends Column {
@@ -13,8 +15,6 @@ export interface KeyPart extends Column {
 
 /** All of its parts must match. */
 export type Key = readonly KeyPart[];
-
-const KEY_TYPES: readonly ValueType[] = ['string', 'int', 'bool', 'timestamp'];
 
 /** Every column that the source's history can hold. */
 function columnsOf(snapshot: Snapshot, source: string): (Column & { path?: readonly string[] })[] {
@@ -41,8 +41,7 @@ export function keysOf(snapshot: Snapshot, pairs: readonly (readonly [string, st
     if (!names.every((name) => columns.some((column) => column.name === name))) continue;
     const partOf = ([name, text]: readonly [string, string]): KeyPart => {
       const { type, path = [] } = columns.find((column) => column.name === name)!;
-      const value =
-        KEY_TYPES.includes(type) && text !== '' ? (coerceColumn(text, { name, type }) as Scalar | null) : null;
+      const value = typeOf(type).isKey && text !== '' ? (coerceColumn(text, { name, type }) as Scalar | null) : null;
       if (value !== null) return { name, type, value, fields: [name, ...path.slice(-1)] };
       throw new HeadwaterError(
         'invalid_input',

@@ -1,4 +1,6 @@
 /** Histograms, and how far one has moved from another. Pure. */
+import type { Measure } from '../../kernel/types/descriptor.js';
+import { typeOf } from '../../kernel/types/index.js';
 import type { Value, ValueType } from '../../kernel/values.js';
 
 const QUANTILES = 10;
@@ -7,16 +9,9 @@ const CATEGORIES = 12;
 /** The usual line between a shift that is worth watching and one that needs action. */
 export const DRIFT_PSI = 0.25;
 
-/** What stands for a value in a distribution. A time always moves on, so it counts by its age. */
-export type Measure = 'value' | 'category' | 'ageHours' | 'length';
-
 export type Observation = number | string | null;
 
-export function measureOf(type: ValueType): Measure {
-  if (type.endsWith('[]')) return 'length';
-  if (type === 'timestamp') return 'ageHours';
-  return type === 'int' || type === 'float' ? 'value' : 'category';
-}
+export const measureOf = (type: ValueType): Measure => typeOf(type).measure;
 
 /** `value` is spelt as in an answer given at `at`. */
 export function observationOf(value: Value, measure: Measure, at: number): Observation {

@@ -2,6 +2,7 @@
 
 import { resolveSet } from '../../definitions/catalog/set.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
+import type { Measure } from '../../kernel/types/descriptor.js';
 import { type Column, getOwn } from '../../kernel/values.js';
 import type { LoggedLookup } from '../../pipeline/lookup/sampling.js';
 import { listManifests, readManifest } from '../../pipeline/training/dataset/manifest.js';
@@ -15,7 +16,6 @@ import {
   compare,
   countInto,
   labelsOf,
-  type Measure,
   type Moments,
   measureOf,
   momentsOf,

@@ -1,4 +1,5 @@
 /** Reads what a caller supplies for a set: keys, request values and overrides. */
+
 import type { Supplied } from '../../kernel/derive.js';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
 import { checkNesting, isRecord, parseJson } from '../../kernel/json.js';
@@ -6,7 +7,8 @@ import { checkKeyLength, keyText } from '../../kernel/keys.js';
 import { LIMITS } from '../../kernel/limits.js';
 import type { SetPlan } from '../../kernel/plan.js';
 import { coerceColumn, fieldOf } from '../../kernel/record.js';
-import { type Column, getOwn, isList, toJson, type Value } from '../../kernel/values.js';
+import { typeOf } from '../../kernel/types/index.js';
+import { type Column, getOwn, toJson, type Value } from '../../kernel/values.js';
 
 export interface AskedRow extends Supplied {
   readonly row: Record<string, unknown>;
@@ -65,7 +67,8 @@ export function rowsFromPairs(set: SetPlan, pairs: Iterable<readonly [string, st
   const columns = new Map<string, unknown[]>();
   for (const [name, text] of pairs) {
     const column = known.find((each) => each.name === name) ?? { name, type: 'string' as const };
-    const value = toJson(coerceColumn(isList(column.type) ? parseJson(text || 'null') : text, column), column.type);
+    const raw = typeOf(column.type).notation === 'json' ? parseJson(text || 'null') : text;
+    const value = toJson(coerceColumn(raw, column), column.type);
     if (columns.get(name)?.push(value) === undefined) columns.set(name, [value]);
   }
   const count = Math.max(1, ...[...columns.values()].map((values) => values.length));

@@ -1,6 +1,9 @@
 /** Moves values between DuckDB's vectors and JavaScript through their raw memory, a column at a time. */
+
 import duckdb from '@duckdb/node-bindings';
-import { elementOf, isList, type Scalar, type Value, type ValueType } from '../../kernel/values.js';
+import type { Physical, Primitive } from '../../kernel/types/descriptor.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Scalar, Value, ValueType } from '../../kernel/values.js';
 
 export const WORD = 2 ** 32;
 export const INLINE_STRING_BYTES = 12;
@@ -119,23 +122,27 @@ export function readVector(vector: duckdb.Vector, rows: number): Value[] {
   return values;
 }
 
-export function logicalType(type: ValueType): duckdb.LogicalType {
-  const { VARCHAR, BIGINT, DOUBLE, BOOLEAN, TIMESTAMP } = duckdb.Type;
-  const ids = { string: VARCHAR, int: BIGINT, float: DOUBLE, bool: BOOLEAN, timestamp: TIMESTAMP };
-  const scalar = duckdb.create_logical_type(ids[elementOf(type)]);
-  return isList(type) ? duckdb.create_list_type(scalar) : scalar;
+const TYPE_IDS: Record<Primitive, duckdb.Type> = {
+  text: duckdb.Type.VARCHAR,
+  int64: duckdb.Type.BIGINT,
+  double: duckdb.Type.DOUBLE,
+  bit: duckdb.Type.BOOLEAN,
+  instant: duckdb.Type.TIMESTAMP,
+};
+
+function logicalTypeOf(physical: Physical): duckdb.LogicalType {
+  if (typeof physical === 'object') return duckdb.create_list_type(logicalTypeOf(physical.list));
+  return duckdb.create_logical_type(TYPE_IDS[physical]);
 }
 
-/** Leaves a NaN, which is a null, as zero. */
-function fixedWidthData(type: ValueType, values: Float64Array): Uint8Array | Float64Array | Int32Array {
-  if (type === 'bool') return new Uint8Array(values);
-  if (type === 'float') return values;
+export const logicalType = (type: ValueType): duckdb.LogicalType => logicalTypeOf(typeOf(type).physical);
+
+function int64Data(values: Float64Array, scale: number): Int32Array {
   const words = new Int32Array(values.length * 2);
-  const scale = type === 'int' ? 1 : 1000;
   for (let row = 0; row < values.length; row++) {
     const value = values[row]! * scale;
     if (scale > 1 && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      new BigInt64Array(words.buffer)[row] = BigInt(values[row]!) * 1000n;
+      new BigInt64Array(words.buffer)[row] = BigInt(values[row]!) * BigInt(scale);
     } else {
       words[row * 2] = value;
       words[row * 2 + 1] = Math.floor(value / WORD);
@@ -144,7 +151,24 @@ function fixedWidthData(type: ValueType, values: Float64Array): Uint8Array | Flo
   return words;
 }
 
-function listData(vector: duckdb.Vector, type: ValueType, lists: readonly Value[]): Int32Array {
+type FixedWidth = Exclude<Primitive, 'text'>;
+
+/** Leaves a NaN, which is a null, as zero. */
+function fixedWidthData(physical: FixedWidth, values: Float64Array): ArrayBufferView {
+  switch (physical) {
+    case 'bit':
+      return new Uint8Array(values);
+    case 'double':
+      return values;
+    case 'int64':
+      return int64Data(values, 1);
+    case 'instant':
+      // DuckDB counts microseconds.
+      return int64Data(values, 1000);
+  }
+}
+
+function listData(vector: duckdb.Vector, element: Physical, lists: readonly Value[]): Int32Array {
   const entries = new Int32Array(lists.length * 4);
   const items: Scalar[] = [];
   lists.forEach((list, row) => {
@@ -154,7 +178,7 @@ function listData(vector: duckdb.Vector, type: ValueType, lists: readonly Value[
   });
   duckdb.list_vector_reserve(vector, items.length);
   duckdb.list_vector_set_size(vector, items.length);
-  if (items.length > 0) writeVector(duckdb.list_vector_get_child(vector), elementOf(type), items);
+  if (items.length > 0) writeValues(duckdb.list_vector_get_child(vector), element, items);
   return entries;
 }
 
@@ -181,22 +205,22 @@ export function writeNulls(vector: duckdb.Vector, numbers: Float64Array): void {
   writeValidity(vector, validity);
 }
 
-/** For any type but text and lists. NaN is null. */
+/** For any type that is not coded. NaN is null. */
 export function writeNumbers(vector: duckdb.Vector, type: ValueType, numbers: Float64Array): void {
-  writeData(vector, fixedWidthData(type, numbers));
+  writeData(vector, fixedWidthData(typeOf(type).physical as FixedWidth, numbers));
   writeNulls(vector, numbers);
 }
 
-export function writeVector(vector: duckdb.Vector, type: ValueType, values: readonly Value[]): void {
-  if (type === 'string') {
+function writeValues(vector: duckdb.Vector, physical: Physical, values: readonly Value[]): void {
+  if (physical === 'text') {
     values.forEach((value, row) => {
       if (value !== null) duckdb.vector_assign_string_element_len(vector, row, Buffer.from(value as string));
     });
-  } else if (isList(type)) writeData(vector, listData(vector, type, values));
+  } else if (typeof physical === 'object') writeData(vector, listData(vector, physical.list, values));
   else {
     const numbers = new Float64Array(values.length);
     for (let row = 0; row < values.length; row++) numbers[row] = Number(values[row]);
-    writeData(vector, fixedWidthData(type, numbers));
+    writeData(vector, fixedWidthData(physical, numbers));
   }
   if (!values.includes(null)) return;
   const validity = noNulls(values.length);
@@ -204,4 +228,8 @@ export function writeVector(vector: duckdb.Vector, type: ValueType, values: read
     if (value === null) validity[row >> 3]! &= ~(1 << (row & 7));
   });
   writeValidity(vector, validity);
+}
+
+export function writeVector(vector: duckdb.Vector, type: ValueType, values: readonly Value[]): void {
+  writeValues(vector, typeOf(type).physical, values);
 }

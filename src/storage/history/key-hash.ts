@@ -1,4 +1,5 @@
 import { indexIn } from '../../kernel/layout.js';
+import { typeOf } from '../../kernel/types/index.js';
 import type { Column } from '../../kernel/values.js';
 import { identifier, text } from '../duckdb/text.js';
 import type { Erasure } from './revisions.js';
@@ -11,7 +12,7 @@ export function keyHashSql(
 ): string {
   const parts = columns.map(stored).map((name) => {
     const type = layout[indexIn(layout, name)]?.type;
-    const value = type === 'timestamp' ? `epoch_ms(${identifier(name)})` : type ? identifier(name) : 'NULL';
+    const value = type ? typeOf(type).columnar.sql(identifier(name)) : 'NULL';
     return `sha256(${value}::VARCHAR)`;
   });
   return `sha256(${[text(salt), ...parts].join(' || ')})`;

@@ -3,26 +3,44 @@
  * headers and the footer. Its own column writer makes a BigInt or a byte array of every value, which cost more than
  * all the rest of a commit. Compaction compresses these files later.
  */
-import type { ColumnChunk, SchemaElement } from 'hyparquet';
+
+import type { ColumnChunk, ParquetType, SchemaElement } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
-import { type Column, elementOf, isList, type Scalar, type ScalarType, type Value } from '../../kernel/values.js';
+import type { Primitive } from '../../kernel/types/descriptor.js';
+import { typeOf } from '../../kernel/types/index.js';
+import type { Column, Scalar, Value } from '../../kernel/values.js';
 
 const MAGIC = 0x31524150;
 const WORD = 2 ** 32;
 
-const PARQUET_TYPES = {
-  string: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
-  int: { type: 'INT64' },
-  float: { type: 'DOUBLE' },
-  bool: { type: 'BOOLEAN' },
-  timestamp: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' },
-} as const;
+interface Encoding {
+  readonly schema: Pick<SchemaElement, 'converted_type'> & { readonly type: ParquetType };
+  write(page: ByteWriter, values: readonly Scalar[]): void;
+}
 
-function schemaOf({ name, type }: Column): SchemaElement[] {
-  const element = { ...PARQUET_TYPES[elementOf(type)], repetition_type: 'OPTIONAL' as const };
-  if (!isList(type)) return [{ name, ...element }];
+const ENCODINGS: Record<Primitive, Encoding> = {
+  text: { schema: { type: 'BYTE_ARRAY', converted_type: 'UTF8' }, write: writeTexts },
+  int64: { schema: { type: 'INT64' }, write: writeInt64s },
+  double: { schema: { type: 'DOUBLE' }, write: writeDoubles },
+  bit: { schema: { type: 'BOOLEAN' }, write: writeBits },
+  instant: { schema: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' }, write: writeInt64s },
+};
+
+function encodingOf({ type }: Column): Encoding & { readonly isList: boolean } {
+  const { physical } = typeOf(type);
+  const isList = typeof physical === 'object';
+  const leaf = isList ? physical.list : physical;
+  if (typeof leaf === 'object') throw new Error(`A commit file cannot hold a ${type} column.`);
+  return { ...ENCODINGS[leaf], isList };
+}
+
+function schemaOf(column: Column): SchemaElement[] {
+  const { name } = column;
+  const { schema, isList } = encodingOf(column);
+  const element = { ...schema, repetition_type: 'OPTIONAL' as const };
+  if (!isList) return [{ name, ...element }];
   return [
     { name, repetition_type: 'OPTIONAL', converted_type: 'LIST', num_children: 1 },
     { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
@@ -57,28 +75,29 @@ function writeTexts(page: ByteWriter, texts: readonly string[]): void {
   page.offset = page.index = at;
 }
 
-function writeValues(page: ByteWriter, type: ScalarType, values: readonly Scalar[]): void {
-  if (type === 'string') {
-    writeTexts(page, values as string[]);
-  } else if (type === 'float') {
-    for (const value of values) page.appendFloat64(value as number);
-  } else if (type === 'bool') {
-    const bits = new Uint8Array(Math.ceil(values.length / 8));
-    for (const [index, value] of values.entries()) bits[index >> 3]! |= Number(value) << (index & 7);
-    page.appendBytes(bits);
-  } else {
-    for (const value of values as number[]) {
-      page.appendInt32(value | 0);
-      page.appendInt32(Math.floor(value / WORD));
-    }
+function writeInt64s(page: ByteWriter, values: readonly number[]): void {
+  for (const value of values) {
+    page.appendInt32(value | 0);
+    page.appendInt32(Math.floor(value / WORD));
   }
 }
 
+function writeDoubles(page: ByteWriter, values: readonly number[]): void {
+  for (const value of values) page.appendFloat64(value);
+}
+
+function writeBits(page: ByteWriter, values: readonly boolean[]): void {
+  const bits = new Uint8Array(Math.ceil(values.length / 8));
+  for (const [index, value] of values.entries()) bits[index >> 3]! |= Number(value) << (index & 7);
+  page.appendBytes(bits);
+}
+
 /** Returns how many levels it wrote: one for each row, or for each item of a list. */
-function writePage(page: ByteWriter, { type }: Column, rows: readonly Value[]): number {
+function writePage(page: ByteWriter, column: Column, rows: readonly Value[]): number {
+  const { isList, write } = encodingOf(column);
   const definitions: number[] = [];
   const values: Scalar[] = [];
-  if (isList(type)) {
+  if (isList) {
     const repetitions: number[] = [];
     for (const list of rows as (Scalar[] | null)[]) {
       for (let index = 0; index < (list?.length || 1); index++) {
@@ -95,7 +114,7 @@ function writePage(page: ByteWriter, { type }: Column, rows: readonly Value[]): 
     }
   }
   writeLevels(page, definitions);
-  writeValues(page, elementOf(type), values);
+  write(page, values);
   return definitions.length;
 }
 
@@ -119,7 +138,7 @@ function writeChunk(file: ByteWriter, page: ByteWriter, column: Column, rows: re
   return {
     file_offset: start,
     meta_data: {
-      type: PARQUET_TYPES[elementOf(column.type)].type,
+      type: encodingOf(column).schema.type,
       encodings: ['PLAIN', 'RLE'],
       path_in_schema: schemaOf(column).map(({ name }) => name),
       codec: 'UNCOMPRESSED',

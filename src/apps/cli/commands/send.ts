@@ -47,11 +47,11 @@ async function runSend(source: string, pattern: string | undefined, flags: ReadO
     throw new HeadwaterError('invalid_input', 'Name a file to send, or pipe records in.');
   const work = async (context: Context) => {
     const { findFiles } = await import('../../../formats/files/inputs.js');
-    const { piecesOf } = await import('../../../formats/files/stream.js');
+    const { fileChunks } = await import('../../../formats/files/stream.js');
     const { intakeOf } = await import('../../../pipeline/ingest/intake.js');
     // A wrong name is refused at once, however long a pipe stays silent.
     intakeOf(await context.store.registry.current(), source);
-    const files = isStdin ? piecesOf(process.stdin, 'stdin', context.store.scratch) : await findFiles([pattern]);
+    const files = isStdin ? fileChunks(process.stdin, 'stdin', context.store.scratch) : await findFiles([pattern]);
     await sendAll(context, source, files, readOptionsOf(flags));
   };
   await withContext(command, work, { mayBeEmpty: true });

@@ -1,22 +1,23 @@
 /** Matches an ONNX model's inputs to a training set's columns. */
+
 import { looseName } from '../../../formats/files/names.js';
 import { HeadwaterError, show, suggest } from '../../../kernel/errors.js';
-import { elementOf, isList, type ScalarType } from '../../../kernel/values.js';
+import type { TensorType } from '../../../kernel/types/descriptor.js';
+import { typeOf } from '../../../kernel/types/index.js';
+import type { ScalarType } from '../../../kernel/values.js';
 import type { ModelInput } from '../../../pipeline/training/dataset/manifest.js';
 
-const NUMERIC: readonly ScalarType[] = ['float', 'int', 'bool', 'timestamp'];
+/** The column type that each type of tensor stands for. */
+const COLUMN_TYPE_OF: Record<TensorType, ScalarType> = {
+  float32: 'float',
+  float64: 'float',
+  int64: 'int',
+  int32: 'int',
+  bool: 'bool',
+  string: 'string',
+};
 
-/** The column types that each type of tensor can carry. */
-const CARRIES = {
-  float32: NUMERIC,
-  float64: NUMERIC,
-  int64: ['int', 'bool', 'timestamp'],
-  int32: ['int', 'bool'],
-  bool: ['bool'],
-  string: ['string'],
-} satisfies Record<string, readonly ScalarType[]>;
-
-export type TensorType = keyof typeof CARRIES;
+const isList = ({ type }: ModelInput): boolean => typeOf(type).element !== undefined;
 
 /** An input as the model declares it. A size that is not fixed is null. */
 export interface DeclaredTensor {
@@ -53,7 +54,7 @@ function columnsOf(tensor: DeclaredTensor, inputs: readonly ModelInput[], isOnly
   const named = exact.length > 0 ? exact : inputs.filter(({ name }) => bare(name) === bare(tensor.name));
   const width = tensor.shape.length === 1 ? 1 : tensor.shape[1]!;
   const names = inputs.map(({ name }) => name);
-  if (named.length === 1 && (width === 1 || isList(named[0]!.type))) return named;
+  if (named.length === 1 && (width === 1 || isList(named[0]!))) return named;
   if (isOnly && (width ?? inputs.length) === inputs.length) return inputs;
   if (isOnly) {
     const has = `the training set has ${inputs.length}: ${names.join(', ')}`;
@@ -68,16 +69,16 @@ function columnsOf(tensor: DeclaredTensor, inputs: readonly ModelInput[], isOnly
 /** A label file that was passed through as text does not say which of its own columns are numbers. */
 function typedFor(column: ModelInput, type: TensorType): ModelInput {
   const isOpen = column.from === 'labels' && ['string', 'int'].includes(column.type);
-  return isOpen ? { ...column, type: CARRIES[type][0]! } : column;
+  return isOpen ? { ...column, type: COLUMN_TYPE_OF[type] } : column;
 }
 
 function checkColumn(tensor: DeclaredTensor, type: TensorType, column: ModelInput, isAlone: boolean): void {
   const named = `the ${column.type} column ${show(column.name)}`;
-  if (!(CARRIES[type] as readonly ScalarType[]).includes(elementOf(column.type))) {
+  if (!typeOf(column.type).external.tensors.includes(type)) {
     const remedy = 'Export the model with one input for each column, of its type, and with any encoder inside it.';
     throw misfit(tensor, `is ${type}, which cannot carry ${named}. ${remedy}`);
   }
-  if (isList(column.type) && !(isAlone && tensor.shape[1])) {
+  if (isList(column) && !(isAlone && tensor.shape[1])) {
     throw misfit(tensor, `cannot carry ${named}. Give the list an input of its own, with a fixed width.`);
   }
 }
@@ -87,8 +88,8 @@ export function bindInputs(declared: readonly DeclaredTensor[], inputs: readonly
   const typed = new Map<string, ModelInput>();
   const tensors = declared.map((tensor): BoundTensor => {
     const { name, shape } = tensor;
-    if (!Object.hasOwn(CARRIES, tensor.type)) {
-      throw misfit(tensor, `is ${tensor.type}. Export it as one of ${Object.keys(CARRIES).join(', ')}.`);
+    if (!Object.hasOwn(COLUMN_TYPE_OF, tensor.type)) {
+      throw misfit(tensor, `is ${tensor.type}. Export it as one of ${Object.keys(COLUMN_TYPE_OF).join(', ')}.`);
     }
     if (shape.length < 1 || shape.length > 2 || (shape[0] ?? 1) !== 1) {
       throw misfit(tensor, `has the shape ${show(shape)}. Export it as [None] or [None, columns].`);

@@ -1,7 +1,8 @@
 /** Turns columns of values into tensors, and tensors into predictions. docs/models.md gives the rules. */
 import { HeadwaterError, show } from '../../../kernel/errors.js';
+import type { TensorType } from '../../../kernel/types/descriptor.js';
 import type { Scalar, Value } from '../../../kernel/values.js';
-import type { BoundTensor, TensorType } from './signature.js';
+import type { BoundTensor } from './signature.js';
 
 export interface TensorData {
   readonly type: string;

@@ -5,7 +5,7 @@ import { statedEncoding, textChunks } from '../decode.js';
 import type { InputFile } from '../inputs.js';
 import { type GridRow, RowSplitter } from './csv-rows.js';
 import { findLayout, isBlank, isSeparatorLine, misfit } from './header.js';
-import { type Part, pick, type Reading, type Scan, scratchCopy, setAside, TEXT } from './part.js';
+import { type Part, pick, type ReadContext, type Scan, scratchCopy, setAside, TEXT } from './part.js';
 
 export interface Grid {
   readonly file: InputFile;
@@ -64,7 +64,7 @@ function partOf(grid: Grid, path: string, delimiter: string): Part {
   };
 }
 
-export async function copyGrid(reading: Reading, grid: Grid): Promise<Part> {
+export async function copyGrid(context: ReadContext, grid: Grid): Promise<Part> {
   const quoted = (cell = '') => (/[",\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
   const lineOf = ({ cells }: GridRow) => `${grid.header.cells.map((_, index) => quoted(cells[index]))}\n`;
   const [first] = await pick(
@@ -72,18 +72,18 @@ export async function copyGrid(reading: Reading, grid: Grid): Promise<Part> {
     [0],
   );
   if (first!.line < grid.header.line) {
-    reading.warn(`${grid.place(grid.header.line)} was taken for the header, and the text above it for a title.`);
+    context.warn(`${grid.place(grid.header.line)} was taken for the header, and the text above it for a title.`);
   }
   async function* lines() {
     yield `${grid.header.cells.map((_, index) => `c${index}`)}\n`;
-    const kept = body(grid, ({ line, text }, reason) => setAside(reading, { place: grid.place(line), reason, text }));
+    const kept = body(grid, ({ line, text }, reason) => setAside(context, { place: grid.place(line), reason, text }));
     for await (const rows of kept) yield rows.map(lineOf).join('');
   }
-  return partOf(grid, await scratchCopy(reading.workspace, lines()), ',');
+  return partOf(grid, await scratchCopy(context.workspace, lines()), ',');
 }
 
-export async function openCsv(reading: Reading, file: InputFile, head: Buffer, start: string) {
-  const layout = findLayout(start, reading.request.columns, reading.options);
+export async function openCsv(context: ReadContext, file: InputFile, head: Buffer, start: string) {
+  const layout = findLayout(start, context.request.columns, context.options);
   if (!layout) return undefined;
   const clean = async (): Promise<Part> => {
     // The header is taken again, as only the whole file tells its encoding.
@@ -91,7 +91,7 @@ export async function openCsv(reading: Reading, file: InputFile, head: Buffer, s
       rowsWhere(grid, ({ line }) => line >= layout.header.line),
       [0],
     );
-    return copyGrid(reading, { ...grid, header: header! });
+    return copyGrid(context, { ...grid, header: header! });
   };
   const grid: Grid = {
     file,
@@ -100,7 +100,7 @@ export async function openCsv(reading: Reading, file: InputFile, head: Buffer, s
     place: (line) => `${file.name}, line ${line}`,
     async *rows() {
       const splitter = new RowSplitter(layout);
-      for await (const chunk of textChunks(file, reading.options, reading.warn)) yield splitter.push(chunk, false);
+      for await (const chunk of textChunks(file, context.options, context.warn)) yield splitter.push(chunk, false);
       yield splitter.push('', true);
     },
   };
@@ -108,7 +108,7 @@ export async function openCsv(reading: Reading, file: InputFile, head: Buffer, s
     layout.header.line === 1 &&
     !layout.padded &&
     !/[\r\n]/.test(layout.header.text) &&
-    (statedEncoding(head, reading.options) ?? 'utf-8') === 'utf-8' &&
+    (statedEncoding(head, context.options) ?? 'utf-8') === 'utf-8' &&
     isUtf8(head.subarray(0, head.lastIndexOf('\n') + 1 || undefined));
   return isPlain ? { ...partOf(grid, file.path, layout.delimiter), clean } : clean();
 }

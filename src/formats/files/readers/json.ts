@@ -6,7 +6,7 @@ import { statedEncoding } from '../decode.js';
 import type { InputFile } from '../inputs.js';
 import { type JsonRecord, jsonBatches } from '../json-records.js';
 import { looseName, spellingsOf } from '../names.js';
-import { type Part, pick, type Reading, type Scan, scratchCopy, setAside } from './part.js';
+import { type Part, pick, type ReadContext, type Scan, scratchCopy, setAside } from './part.js';
 
 const ESCAPE = /\\ud[89ab]..\\ud[c-f]..|\\ud[89a-f]..|\\./gi;
 
@@ -26,7 +26,7 @@ function problemOf(json: string): string | undefined {
 const asLine = ({ text }: JsonRecord): string =>
   `${text.replace(/[\r\n]/g, ' ').replace(ESCAPE, (found) => (found.length === 6 ? '\\ufffd' : found))}\n`;
 
-async function scanOf({ workspace, request, warn }: Reading, parts: readonly Part[]): Promise<Scan> {
+async function scanOf({ workspace, request, warn }: ReadContext, parts: readonly Part[]): Promise<Scan> {
   const paths = parts.map(({ path }) => filePath(path));
   const records = `read_ndjson_objects([${paths}], hive_partitioning = false, compression = 'uncompressed')`;
   const keys = `CASE WHEN json LIKE '{%' THEN json_keys(json) ELSE error('A line is not an object') END`;
@@ -71,9 +71,9 @@ async function scanOf({ workspace, request, warn }: Reading, parts: readonly Par
   };
 }
 
-export async function openJson(reading: Reading, file: InputFile, head: Buffer, start: string): Promise<Part> {
+export async function openJson(context: ReadContext, file: InputFile, head: Buffer, start: string): Promise<Part> {
   async function* records(onProblem?: (record: JsonRecord, reason: string) => void) {
-    for await (const batch of jsonBatches(file, reading.options, reading.warn)) {
+    for await (const batch of jsonBatches(file, context.options, context.warn)) {
       yield batch.filter((record) => {
         const reason = problemOf(record.text);
         if (reason) onProblem?.(record, reason);
@@ -82,7 +82,7 @@ export async function openJson(reading: Reading, file: InputFile, head: Buffer, 
     }
   }
   async function* lines() {
-    for await (const batch of records((record, reason) => setAside(reading, { ...record, reason }))) {
+    for await (const batch of records((record, reason) => setAside(context, { ...record, reason }))) {
       yield batch.map(asLine).join('');
     }
   }
@@ -90,13 +90,13 @@ export async function openJson(reading: Reading, file: InputFile, head: Buffer, 
     file,
     path: file.path,
     shape: 'json',
-    scan: (parts) => scanOf(reading, parts),
-    origins: (rows) => pick(jsonBatches(file, reading.options), rows),
+    scan: (parts) => scanOf(context, parts),
+    origins: (rows) => pick(jsonBatches(file, context.options), rows),
   };
   const clean = async (): Promise<Part> => ({
     ...part,
-    path: await scratchCopy(reading.workspace, lines()),
+    path: await scratchCopy(context.workspace, lines()),
     origins: (rows) => pick(records(), rows),
   });
-  return /^\{[^\r\n]/.test(start) && !statedEncoding(head, reading.options) ? { ...part, clean } : clean();
+  return /^\{[^\r\n]/.test(start) && !statedEncoding(head, context.options) ? { ...part, clean } : clean();
 }

@@ -7,10 +7,10 @@ import { unreadable } from '../problems.js';
 import { openCsv } from './csv.js';
 import { openJson } from './json.js';
 import { openParquet } from './parquet.js';
-import { type Part, type Reading, scratchCopy } from './part.js';
+import { type Part, type ReadContext, scratchCopy } from './part.js';
 
 /** The content as a plain file that can be read twice: a pipe is kept, and gzip is unpacked and so checked whole. */
-async function plainFile({ workspace }: Reading, given: InputFile): Promise<InputFile> {
+async function plainFile({ workspace }: ReadContext, given: InputFile): Promise<InputFile> {
   try {
     const isFile = (await stat(given.path)).isFile();
     const file = isFile ? given : { ...given, path: await scratchCopy(workspace, createReadStream(given.path)) };
@@ -21,19 +21,19 @@ async function plainFile({ workspace }: Reading, given: InputFile): Promise<Inpu
 }
 
 /** Nothing, for an empty file. */
-export async function openPart(reading: Reading, given: InputFile): Promise<Part | undefined> {
-  const file = await plainFile(reading, given);
+export async function openPart(context: ReadContext, given: InputFile): Promise<Part | undefined> {
+  const file = await plainFile(context, given);
   const head = await headOf(file);
-  const start = await headText(head, reading.options);
+  const start = await headText(head, context.options);
   if (start.trim() === '' && head.length < 1024) return undefined;
   switch (formatOf(file, head, start)) {
     case 'csv':
-      return openCsv(reading, file, head, start);
+      return openCsv(context, file, head, start);
     case 'json':
-      return openJson(reading, file, head, start);
+      return openJson(context, file, head, start);
     case 'parquet':
-      return openParquet(reading, file);
+      return openParquet(context, file);
     case 'xlsx':
-      return (await import('./xlsx.js')).openXlsx(reading, file);
+      return (await import('./xlsx.js')).openXlsx(context, file);
   }
 }

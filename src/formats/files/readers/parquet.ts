@@ -3,7 +3,7 @@ import { filePath } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import type { InputFile } from '../inputs.js';
 import { unreadable } from '../problems.js';
-import type { Part, Reading, Scan } from './part.js';
+import type { Part, ReadContext, Scan } from './part.js';
 
 const REMEDY = 'If it was cut short, copy or export it again.';
 
@@ -41,7 +41,7 @@ async function scanOf(workspace: Workspace, parts: readonly ParquetPart[], names
   };
 }
 
-export async function openParquet({ workspace }: Reading, file: InputFile): Promise<Part> {
+export async function openParquet({ workspace }: ReadContext, file: InputFile): Promise<Part> {
   try {
     const schema = await workspace.rows(
       `SELECT name, num_children::BIGINT, concat_ws(' ', type, converted_type, logical_type, scale, precision)

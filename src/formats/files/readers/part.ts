@@ -7,7 +7,7 @@ import { badRowError } from '../problems.js';
 import type { BadRow, ReadOptions, ReadRequest } from '../types.js';
 
 /** One call of `readFiles`. */
-export interface Reading {
+export interface ReadContext {
   readonly workspace: Workspace;
   readonly request: ReadRequest;
   readonly options: ReadOptions;
@@ -16,7 +16,7 @@ export interface Reading {
 }
 
 /** A value in a scan. Its type is `TEXT` for a CSV cell, and otherwise DuckDB's name for it. */
-export interface Cell {
+export interface TypedSql {
   readonly sql: string;
   readonly type: string;
 }
@@ -26,7 +26,7 @@ export const TEXT = 'TEXT';
 export interface Scan {
   /** Everything after FROM. It has `file_index`, and gives rows in the order of the files. */
   readonly from: string;
-  readonly columns: readonly (Cell & { readonly name: string })[];
+  readonly columns: readonly (TypedSql & { readonly name: string })[];
   /** The files turned out to have different columns, so each must answer for its own. */
   readonly isUneven?: boolean;
   /** Where the scan can number its own rows, they need not be copied. */
@@ -55,9 +55,9 @@ export interface Part {
   origins(rows: readonly number[]): Promise<Origin[]>;
 }
 
-export function setAside(reading: Reading, row: BadRow): void {
-  if (!reading.options.skipBad) throw badRowError(row);
-  reading.skipped.push(row);
+export function setAside(context: ReadContext, row: BadRow): void {
+  if (!context.options.skipBad) throw badRowError(row);
+  context.skipped.push(row);
 }
 
 export async function scratchCopy(workspace: Workspace, chunks: AsyncIterable<string | Buffer>): Promise<string> {

@@ -14,7 +14,7 @@ export interface XmlHandlers {
   close?(tag: string, text: string): void;
 }
 
-/** Parses a piece at a time, and pauses after each. Tags lose their namespace prefix. */
+/** Parses a chunk at a time, and pauses after each. Tags lose their namespace prefix. */
 export function* parseXml(bytes: Uint8Array, handlers: XmlHandlers): Generator<void> {
   const parser = new SaxesParser();
   const local = (tag: string) => tag.slice(tag.indexOf(':') + 1);

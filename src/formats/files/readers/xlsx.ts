@@ -7,7 +7,7 @@ import { invalid, unreadable } from '../problems.js';
 import { copyGrid } from './csv.js';
 import type { GridRow } from './csv-rows.js';
 import { findHeader, SAMPLE_ROWS } from './header.js';
-import type { Part, Reading } from './part.js';
+import type { Part, ReadContext } from './part.js';
 import { openWorkbook, parseXml, unescapeCell, type Workbook } from './workbook.js';
 
 const DAYS_TO_1970 = { from1900: 25_569, from1904: 24_107 };
@@ -46,7 +46,7 @@ function* sheetRows(workbook: Workbook, width = 0): Generator<GridRow[]> {
   let line = 0;
   let problem: string | undefined;
   let cell = { column: -1, type: undefined as string | undefined, style: 0, value: '', isFormula: false };
-  const pieces = parseXml(workbook.sheet, {
+  const chunks = parseXml(workbook.sheet, {
     open(tag, { r, t, s }) {
       if (tag === 'row') [cells, line, problem, cell.column] = [[], r ? Number(r) : line + 1, undefined, -1];
       if (tag === 'f') cell.isFormula = true;
@@ -62,20 +62,20 @@ function* sheetRows(workbook: Workbook, width = 0): Generator<GridRow[]> {
       rows.push({ cells: filled, line, text: filled.join(','), problem });
     },
   });
-  for (const _ of pieces) yield rows.splice(0);
+  for (const _ of chunks) yield rows.splice(0);
 }
 
-export async function openXlsx(reading: Reading, file: InputFile): Promise<Part | undefined> {
+export async function openXlsx(context: ReadContext, file: InputFile): Promise<Part | undefined> {
   try {
-    const workbook = openWorkbook(await readFile(file.path), file.name, reading.options.sheet);
+    const workbook = openWorkbook(await readFile(file.path), file.name, context.options.sheet);
     const sample: GridRow[] = [];
     for (const rows of sheetRows(workbook)) if (sample.push(...rows) >= SAMPLE_ROWS) break;
-    const header = findHeader(sample, reading.request.columns);
+    const header = findHeader(sample, context.request.columns);
     const others = workbook.otherSheets.map(show).join(', ');
     const advice = others ? `To read another sheet (${others}), pass --sheet.` : undefined;
     if (!header && advice) throw invalid(`${file.name}: the sheet ${show(workbook.sheetName)} is empty. ${advice}`);
     if (!header) return undefined;
-    const part = await copyGrid(reading, {
+    const part = await copyGrid(context, {
       file,
       header,
       suggestsDecimalComma: false,

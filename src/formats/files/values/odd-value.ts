@@ -1,9 +1,12 @@
 /** Reads one value that is not spelt plainly: respells it, then lets the kernel decide. */
+
 import { coerce } from '../../../kernel/coerce.js';
 import { show } from '../../../kernel/errors.js';
 import { parseJson } from '../../../kernel/json.js';
 import type { DeclaredColumn } from '../../../kernel/plan.js';
-import { isList, type Value } from '../../../kernel/values.js';
+import type { Notation } from '../../../kernel/types/descriptor.js';
+import { typeOf } from '../../../kernel/types/index.js';
+import type { Value } from '../../../kernel/values.js';
 import { invalid } from '../problems.js';
 import type { DateOrder, DecimalMark } from '../types.js';
 import { parseWrittenTime } from './dates.js';
@@ -60,17 +63,24 @@ function listOf(text: string): unknown {
   }
 }
 
+type Respell = (text: string, column: DeclaredColumn, conventions: Conventions) => unknown;
+
+/** Text has no entry, since it is never altered. */
+const RESPELLINGS: Record<Exclude<Notation, 'text'>, Respell> = {
+  number: (text, _column, conventions) => numberOf(text, conventions),
+  bool: (text) => text.replace(/^([01])\.0+$/, '$1'),
+  time: timeOf,
+  json: listOf,
+};
+
 function respelt(raw: unknown, column: DeclaredColumn, conventions: Conventions): unknown {
-  const { type } = column;
-  if (type === 'timestamp' && typeof raw === 'number' && raw > 0 && raw < 1e8) {
+  const { notation } = typeOf(column.type);
+  if (notation === 'time' && typeof raw === 'number' && raw > 0 && raw < 1e8) {
     return timeOf(String(raw), column, conventions);
   }
-  if (typeof raw !== 'string' || type === 'string') return raw;
+  if (typeof raw !== 'string' || notation === 'text') return raw;
   const text = raw.trim();
-  if (MISSING.test(text)) return null;
-  if (isList(type)) return listOf(text);
-  if (type === 'bool') return text.replace(/^([01])\.0+$/, '$1');
-  return type === 'timestamp' ? timeOf(text, column, conventions) : numberOf(text, conventions);
+  return MISSING.test(text) ? null : RESPELLINGS[notation](text, column, conventions);
 }
 
 /** Throws `invalid_input` with the value and the remedy; the caller adds the place. */

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { coerce } from '../../../../src/kernel/coerce.js';
 import { parseJson } from '../../../../src/kernel/json.js';
+import { COLUMN_TYPES, typeOf } from '../../../../src/kernel/types/index.js';
 import { toJson } from '../../../../src/kernel/values.js';
 import { fileBench } from '../../../support/files.js';
 
@@ -64,7 +65,7 @@ async function check(file, raws, column) {
 }
 
 const columns = [
-  ...['string', 'int', 'float', 'bool', 'timestamp'].map((type) => ({ type })),
+  ...COLUMN_TYPES.filter((type) => typeOf(type).isScalar).map((type) => ({ type })),
   ...['days', 's', 'ns'].map((unit) => ({ type: 'timestamp', unit })),
 ];
 
@@ -85,7 +86,7 @@ test.each(columns)('JSON values as %j', async (column) => {
   );
 });
 
-test.each(['string[]', 'int[]', 'float[]'])('JSON lists as %s', async (type) => {
+test.each(COLUMN_TYPES.filter((type) => typeOf(type).element))('JSON lists as %s', async (type) => {
   const item = fc.constantFrom('null', '1', '-0.0', '2.5', '"7"', '""', '"x"', '9007199254740993', 'true', '[1]');
   const lines = asJson([...sample(fc.array(item, { maxLength: 3 })).map((items) => `[${items}]`), 'null', '3']);
   await check(

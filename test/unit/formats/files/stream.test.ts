@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { piecesOf } from '../../../../src/formats/files/stream.js';
+import { fileChunks } from '../../../../src/formats/files/stream.js';
 import { sendFile } from '../../../../src/pipeline/ingest/send-file.js';
 import { project, tempFolder } from '../../../support/project.js';
 
@@ -19,10 +19,10 @@ const FEATURES = `
 test('JSON Lines are sent while the pipe is open, and keep their line numbers', async () => {
   const p = await project(FEATURES);
   const [pipe, scratch] = [new PassThrough(), tempFolder()];
-  const pieces = piecesOf(pipe, 'stdin', scratch);
+  const chunks = fileChunks(pipe, 'stdin', scratch);
   const sendNext = async (text: string) => {
     pipe.write(text);
-    return sendFile(p.store, { source: 'events', file: (await pieces.next()).value, read: {}, send: p.send });
+    return sendFile(p.store, { source: 'events', file: (await chunks.next()).value, read: {}, send: p.send });
   };
 
   expect(await sendNext('\n{"k":"a","ts":"2020-01-01"}\n{"k":"a","v":')).toMatchObject({ accepted: 1, absent: ['v'] });
@@ -31,7 +31,7 @@ test('JSON Lines are sent while the pipe is open, and keep their line numbers', 
   expect((await sendNext('\noops\n')).rejected).toMatchObject([{ place: 'stdin, line 5' }]);
   expect((await sendNext('{"k":"a","v":1}\n')).rejected).toMatchObject([{ place: 'stdin, line 6' }]);
   pipe.end();
-  expect((await pieces.next()).done).toBe(true);
+  expect((await chunks.next()).done).toBe(true);
   expect(await p.get('all', { k: 'a' })).toEqual([{ k: 'a', n: 2, total: 5 }]);
   expect(readdirSync(scratch)).toEqual([]);
 });
@@ -46,7 +46,7 @@ test.each([
   ['JSON Lines whose first line is bad', '{oops\n{"k":1}\n', 1],
 ])('%s comes through whole', async (_, content, streamLine) => {
   const found = [];
-  for await (const file of piecesOf(Readable.from([Buffer.from(content)]), 'stdin', tempFolder()))
+  for await (const file of fileChunks(Readable.from([Buffer.from(content)]), 'stdin', tempFolder()))
     found.push([readFileSync(file.path), file.streamLine]);
   expect(found).toEqual([[Buffer.from(content), streamLine]]);
 });
