@@ -28,16 +28,27 @@ afterEach(() => {
 });
 
 describe('under faults', () => {
-  const seen = new Map<string, number>();
+  const outcomes = new Map<number, ReturnType<typeof simulate>>();
+
+  /** A seed runs once, for whichever test asks first. */
+  function outcomeOf(seed: number) {
+    const offline = CHOSEN || seed % 8 === 0 ? 'always' : 'if compacted';
+    const outcome = outcomes.get(seed) ?? simulate(seed, { offline });
+    if (!CHOSEN) outcomes.set(seed, outcome);
+    return outcome;
+  }
 
   test.each(SEEDS)('the promise holds (seed %i)', async (seed) => {
-    const { problems, notes } = await simulate(seed, { offline: CHOSEN || seed % 8 === 0 ? 'always' : 'if compacted' });
-    for (const [what, times] of notes) seen.set(what, (seen.get(what) ?? 0) + times);
+    const { problems } = await outcomeOf(seed);
     if (CHOSEN && (seed + 1) % 100 === 0) process.stderr.write(`Reached seed ${seed}.\n`);
     expect(problems.slice(0, 8), `To run it again: SEEDS=${seed} npm run simulate`).toEqual([]);
   });
 
-  test.skipIf(CHOSEN)('those seeds met every fault', () => {
+  test.skipIf(CHOSEN)('those seeds met every fault', { timeout: 1_800_000 }, async () => {
+    const seen = new Map<string, number>();
+    for (const seed of SEEDS) {
+      for (const [what, times] of (await outcomeOf(seed)).notes) seen.set(what, (seen.get(what) ?? 0) + times);
+    }
     const calls = ['BatchGetItem', 'PutItem', 'BatchWriteItem', 'UpdateItem', 'PutRecords'];
     calls.push('GetObject', 'PutObject', 'ListObjectsV2', 'DeleteObjects');
     const wanted = [

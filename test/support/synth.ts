@@ -2,14 +2,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { App } from 'aws-cdk-lib';
-import { afterAll } from 'vitest';
+import { afterAll, onTestFinished, TestRunner } from 'vitest';
 
-const folder = mkdtempSync(path.join(tmpdir(), 'headwater-synth-'));
-afterAll(() => rmSync(folder, { recursive: true, force: true }));
-
-/** An app for looking at templates: it bundles no code. */
+/** An app for looking at templates: it bundles no code. Its folder lasts as long as the test or file that made it. */
 export function templateApp(context = {}): App {
-  const outdir = mkdtempSync(path.join(folder, 'app-'));
+  const outdir = mkdtempSync(path.join(tmpdir(), 'headwater-synth-'));
+  (TestRunner.getCurrentTest() ? onTestFinished : afterAll)(() => rmSync(outdir, { recursive: true, force: true }));
   return new App({ outdir, stackTraces: false, context: { 'aws:cdk:bundling-stacks': [], ...context } });
 }
 

@@ -5,7 +5,7 @@ import { build, deploy, openEmulator } from '../../../scripts/emulator/deploy.mj
 export default async function setup(project: TestProject) {
   const { stop, ...emulator } = await openEmulator();
   if (!(emulator.isKept && process.env.HEADWATER_SKIP_DEPLOY)) {
-    await build(emulator);
+    if (!process.env.HEADWATER_SKIP_BUILD) await build(emulator);
     await deploy(emulator);
   }
   project.provide('emulator', emulator);

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 /** Every job that changes a store, in a random order and with crashes. All the ways of reading it must still agree. */
 import { readFileSync } from 'node:fs';
 import path from 'node:path';

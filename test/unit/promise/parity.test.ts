@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test } from 'vitest';
 import { memoryStore, TINY_PAGES } from '../../support/memory-store.js';
 import { iso, project } from '../../support/project.js';

@@ -81,7 +81,7 @@ test('of many who create one object, one succeeds', async () => {
   await expect(objects.get('a/../../outside')).rejects.toThrow(/not a place in the store/);
 });
 
-test('a process can open a store just as the last other one closes it', async () => {
+test('a process can open a store just as the last other one closes it', { tags: 'slow' }, async () => {
   const script = `
     import { openEmbedded } from './dist/src/adapters/embedded/open.js';
     for (let round = 0; round < 300; round++) {
@@ -94,14 +94,14 @@ test('a process can open a store just as the last other one closes it', async ()
   expect(ended).toEqual(Array(2).fill({ status: 'fulfilled', value: { stdout: '', stderr: '' } }));
 });
 
-test('a process that was killed while opening a store does not keep others out', async () => {
+test('a process that was killed while opening a store does not keep others out', { tags: 'slow' }, async () => {
   const folder = tempFolder();
   mkdirSync(path.join(folder, 'scratch/turn'), { recursive: true });
   const { online, scratch } = await open(folder);
   expect([await online.put([item('a')]), readdirSync(scratch)]).toEqual([[true], []]);
 });
 
-test('those who wait out a killed process still go one at a time', async () => {
+test('those who wait out a killed process still go one at a time', { tags: 'slow' }, async () => {
   const marker = path.join(tempFolder(), 'turn');
   mkdirSync(marker);
   const steps = [];

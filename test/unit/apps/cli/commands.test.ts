@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { readdirSync, realpathSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test, vi } from 'vitest';
 import { cliProject } from '../../../support/cli.js';
 import { SHOP } from '../../../support/watched.js';

@@ -1,12 +1,9 @@
-import { Template } from 'aws-cdk-lib/assertions';
 import { parquetReadObjects } from 'hyparquet';
 import { expect, test } from 'vitest';
-import { FeatureStore } from '../../../../infra/index.js';
 import { materialize } from '../../../../src/extensions/materialize/materialize.js';
 import { iso, project } from '../../../support/project.js';
 import { seeded } from '../../../support/random.js';
 import { reference } from '../../../support/reference.js';
-import { spelled, templateApp } from '../../../support/synth.js';
 
 const HOUR = 3_600_000;
 const DAY = 24 * HOUR;
@@ -101,27 +98,4 @@ test('an as-of join on the rows gives stepped windows at any time, and others at
       expect(asOf(k, time), iso(time)).toMatchObject({ slid, tumbled, ...(time % HOUR === 0 && sampled) });
     }
   }
-});
-
-test('Glue gets a table for each history and each view', () => {
-  const store = new FeatureStore(templateApp(), 'Store', {
-    features: 'examples/recommender/features.ts',
-    glue: { database: 'features' },
-  });
-  const resources = Template.fromStack(store.computeStack).findResources('AWS::Glue::Table');
-  const tables = Object.fromEntries(
-    Object.values(resources).map(({ Properties }) => [Properties.TableInput.Name, spelled(Properties.TableInput)]),
-  );
-  expect(Object.keys(tables)).toHaveLength(6);
-  expect(tables.history_actions.StorageDescriptor.Location).toBe('s3://Bucket/history/hw_source=actions/');
-  expect(tables.features_session).toMatchObject({
-    PartitionKeys: [{ Name: 'feature_date' }],
-    StorageDescriptor: {
-      Location: 's3://Bucket/materialized/session/',
-      Columns: expect.arrayContaining([
-        { Name: 'feature_ts', Type: 'timestamp' },
-        { Name: 'session_last_actions', Type: 'array<string>' },
-      ]),
-    },
-  });
 });

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test, vi } from 'vitest';
 import { seeded } from '../../../support/random.js';
 import { KEYS, randomFeatureFile, TICK_MS, traffic } from '../../../support/scenario.js';

@@ -95,7 +95,7 @@ describe('an estimate', () => {
     [{ set: 'nothing' }, /no feature set, view or table "nothing"/],
   ])('refuses %j', (assumed, message) => expect(estimate(assumed)).rejects.toThrow(message));
 
-  test('the command prints its assumptions, and refuses a bad rate', async () => {
+  test('the command prints its assumptions, and refuses a bad rate', { tags: 'slow' }, async () => {
     const { attempt } = cliProject(FEATURES);
     const cost = (rate: string) => attempt(['cost', '--events-per-second', rate, '--lookups-per-second', '1']);
     const [good, bad] = await Promise.all([cost('0'), cost('lots')]);

@@ -139,7 +139,7 @@ describe('the steps', () => {
   });
 });
 
-test('the command writes the same file through a job as without one', async () => {
+test('the command writes the same file through a job as without one', { tags: 'slow' }, async () => {
   const p = await served();
   const out = path.join(p.folder, 'job.jsonl');
   const grid = { every: '12h', from: at(0), to: at(72) };

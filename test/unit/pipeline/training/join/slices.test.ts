@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { iso } from '../../../support/project.js';
-import { seeded } from '../../../support/random.js';
-import { KEYS, randomFeatureFile, TICK_MS, traffic } from '../../../support/scenario.js';
-import { at, trainingProject } from '../../../support/training.js';
+import { iso } from '../../../../support/project.js';
+import { seeded } from '../../../../support/random.js';
+import { KEYS, randomFeatureFile, TICK_MS, traffic } from '../../../../support/scenario.js';
+import { at, trainingProject } from '../../../../support/training.js';
 
-test.each([1, 2, 3])('many slices equal one, for every kind of view (seed %i)', async (seed) => {
+test.each([1, 2, 3])('many slices equal one, for every kind of view (seed %i)', { tags: 'slow' }, async (seed) => {
   const random = seeded(seed);
   const p = await trainingProject(randomFeatureFile(random));
   const { clock } = p.store;
@@ -49,7 +49,9 @@ test('rows keep their order past one batch, with one view looked up under two ke
   }
 });
 
-test('many buckets give the values and warnings of many slices, with keys of two columns and lists as values', async () => {
+test('many buckets give the values and warnings of many slices, with keys of two columns and lists as values', {
+  tags: 'slow',
+}, async () => {
   const p = await trainingProject(`
     export const baskets = hw.featureTable({
       name: 'baskets', keys: ['shop', 'till'], timestamp: 'ts',

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { at, trainingProject } from '../../../support/training.js';
+import { at, trainingProject } from '../../../../support/training.js';
 
 const FEATURES = `
   const window = hw.lifetime();

@@ -1,10 +1,11 @@
+/** @module-tag slow */
 import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { iso, jsonl, tempFolder } from '../../../support/project.js';
-import { readRows } from '../../../support/training.js';
+import { iso, jsonl, tempFolder } from '../../../../support/project.js';
+import { readRows } from '../../../../support/training.js';
 
 const EVENTS = 200_000;
 const LABELS = 1000;
