@@ -1,4 +1,4 @@
-/** Changes and housekeeping rewrite a whole store, so they get a stack of their own. Each test builds on the last. */
+/** Changes and housekeeping rewrite a whole store, so they get a stack of their own. Each test has its own users. */
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
@@ -30,8 +30,6 @@ const rest = `export const profile = hw.featureTable({
 const fileWith = (more: string) =>
   shop({ source: `retention: '100d',`, window: `hw.rolling('90d')`, features: more, rest });
 const define = (more: string) => writeFileSync(features, `import * as hw from 'headwater';${fileWith(more)}`);
-const USERS = Array.from({ length: 20 }, (_, index) => `person-${index}-`);
-const [ANN, BOB] = USERS;
 let stack: OpenStack;
 
 const run = (...args: string[]) => headwater(...flags, ...args);
@@ -49,6 +47,24 @@ async function stream(...records: object[]) {
 function load(records: object[]) {
   writeFileSync(path.join(folder, 'events.jsonl'), jsonl(records));
   return run('import', 'events', path.join(folder, 'events.jsonl'));
+}
+
+/** Twenty new users, each with an imported purchase of 1. */
+async function importUsers() {
+  const users = Array.from({ length: 20 }, () => freshKey('person'));
+  const { id } = await load(users.map((user) => purchase(stack.store, user, 1, { ts: iso(Date.now() - 80 * DAY) })));
+  return { users, id };
+}
+
+/** Each in a commit of its own. */
+async function streamPurchases(user: string, amounts: number[]) {
+  for (const amount of amounts) await stream(purchase(stack.store, user, amount));
+}
+
+async function publishGold(user: string) {
+  writeFileSync(path.join(folder, 'profile.jsonl'), jsonl([{ user, tier: 'gold' }]));
+  await run('import', 'profile', path.join(folder, 'profile.jsonl'));
+  await run('publish');
 }
 
 /** Sweeps until `check` passes. The stack's own schedule may be sweeping too. */
@@ -73,24 +89,29 @@ afterAll(async () => {
 });
 
 test('plan and apply fill a new feature, and an import can be undone', async () => {
-  await load(USERS.map((user) => purchase(stack.store, user, 1, { ts: iso(Date.now() - 80 * DAY) })));
-  const { id } = await load([purchase(stack.store, ANN, 1000)]);
-  for (const amount of [2, 4]) await stream(purchase(stack.store, ANN, amount));
+  const { users, id: keptId } = await importUsers();
+  const [ann] = users;
+  const { id } = await load([purchase(stack.store, ann, 1000)]);
+  await streamPurchases(ann, [2, 4]);
   define(`top: hw.max('amount', { window })`);
   expect((await run('plan', '--json')).views).toMatchObject([{ name: 'users', backfill: true }]);
   await run('apply', '--json');
-  expect(await get('users', ANN)).toMatchObject({ total: 1007, top: 1000 });
+  expect(await get('users', ann)).toMatchObject({ total: 1007, top: 1000 });
   expect(await run('import', '--undo', id)).toMatchObject({ removed: 1 });
-  expect(await get('users', ANN)).toMatchObject({ total: 7, top: 4 });
-  expect((await run('imports')).imports.map(({ state }) => state)).toEqual(['imported', 'undone']);
+  expect(await get('users', ann)).toMatchObject({ total: 7, top: 4 });
+  const own = (await run('imports')).imports.filter((each) => [keptId, id].includes(each.id));
+  expect(own.map(({ state }) => state)).toEqual(['imported', 'undone']);
 });
 
 test('a large backfill runs as slices on Step Functions, while the stream goes on', async () => {
+  const { users } = await importUsers();
+  const [ann] = users;
+  await streamPurchases(ann, [2, 4]);
   await registerRelease(stack.store, await definitionsOf(fileWith(`least: hw.min('amount', { window })`)));
   await invoke('Sweeper', {}, name);
-  await stream(purchase(stack.store, ANN, 8));
-  await eventually(async () => expect(await get('users', ANN)).toEqual({ user: ANN, n: 4, total: 15, least: 1 }));
-  for (const user of USERS) expect(await get('users', user)).toMatchObject({ least: 1 });
+  await stream(purchase(stack.store, ann, 8));
+  await eventually(async () => expect(await get('users', ann)).toEqual({ user: ann, n: 4, total: 15, least: 1 }));
+  for (const user of users) expect(await get('users', user)).toMatchObject({ least: 1 });
   const machines = await stackResources('AWS::StepFunctions::StateMachine', name);
   const stateMachineArn = machines.find(({ LogicalResourceId }) =>
     LogicalResourceId.startsWith('Backfill'),
@@ -103,58 +124,69 @@ test('a large backfill runs as slices on Step Functions, while the stream goes o
 
 test('the sweeper imports drops, and publishes, compacts and expires on schedule', async () => {
   const { objects } = stack.store;
-  await objects.put('drops/profile/part-0.csv', Buffer.from(`user,tier\n${ANN},gold\n${BOB},tin\n`));
-  await load([purchase(stack.store, BOB, 1, { item: 'outdated', ts: iso(Date.now() - 200 * DAY) })]);
+  const [ann, bob] = ['ann', 'bob'].map(freshKey);
+  const mergedFiles = async () =>
+    (await objects.list('history/')).map(({ key }) => key).filter((key) => /\/0{12}-0*[1-9]/.test(key));
+  const mergedBefore = await mergedFiles();
+  await streamPurchases(ann, [2, 4, 8]);
+  await objects.put('drops/profile/part-0.csv', Buffer.from(`user,tier\n${ann},gold\n${bob},tin\n`));
+  await load([purchase(stack.store, bob, 1, { item: 'outdated', ts: iso(Date.now() - 200 * DAY) })]);
   await swept(async () => expect(await objects.list('receipts/profile/')).toHaveLength(1));
-  expect(await get('profile', ANN)).toMatchObject({ tier: null });
+  expect(await get('profile', ann)).toMatchObject({ tier: null });
   const unpublished = iso(Date.now());
 
   for (const job of ['publish/profile', 'compact/events', 'retention/events']) {
     await updateDocument(stack.store, `schedule/${job}`, () => ({ through: 0 }));
   }
   await swept(async () => {
-    expect(await get('profile', ANN)).toMatchObject({ tier: 'gold' });
-    expect((await objects.list('history/')).filter(({ key }) => /\/0{12}-0*[1-9]/.test(key))).not.toEqual([]);
+    expect(await get('profile', ann)).toMatchObject({ tier: 'gold' });
+    expect((await mergedFiles()).filter((key) => !mergedBefore.includes(key))).not.toEqual([]);
     expect(await everythingIn(stack.store)).not.toContain('outdated');
   });
-  await objects.put('drops/profile/part-1.csv', Buffer.from(`user,tier\n${BOB},gold\n`));
+  await objects.put('drops/profile/part-1.csv', Buffer.from(`user,tier\n${bob},gold\n`));
   expect((await run('publish')).published).toMatchObject([{ table: 'profile', rows: 1 }]);
-  expect(await get('profile', ANN)).toMatchObject({ tier: null });
+  expect(await get('profile', ann)).toMatchObject({ tier: null });
   const rows = await trainingRows(
     flags,
     'profile',
-    [unpublished, iso(Date.now())].map((at) => ({ user: BOB, at })),
+    [unpublished, iso(Date.now())].map((at) => ({ user: bob, at })),
   );
   expect(rows.map(({ tier }) => tier)).toEqual([null, 'gold']);
   await objects.delete(['drops/profile/part-0.csv', 'drops/profile/part-1.csv']);
 });
 
 test('forget leaves nothing, not even an old version of an object', async () => {
+  const [ann] = (await importUsers()).users;
+  await streamPurchases(ann, [2, 4, 8]);
+  await run('compact', 'events');
+  await publishGold(ann);
   const Bucket = stack.bucket;
   await s3Client().send(new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }));
-  await stream(purchase(stack.store, ANN, 16));
-  expect(await run('forget', `user=${ANN}`, '--yes')).toMatchObject({ records: { events: 5, profile: 1 } });
-  expect(await get('users', ANN)).toMatchObject({ n: 0 });
-  expect(await everythingIn(stack.store)).not.toContain(ANN);
+  await stream(purchase(stack.store, ann, 16));
+  expect(await run('forget', `user=${ann}`, '--yes')).toMatchObject({ records: { events: 5, profile: 1 } });
+  expect(await get('users', ann)).toMatchObject({ n: 0 });
+  expect(await everythingIn(stack.store)).not.toContain(ann);
   const { Versions } = await s3Client().send(new ListObjectVersionsCommand({ Bucket }));
   expect(Versions.filter(({ IsLatest }) => !IsLatest)).toEqual([]);
 });
 
 test('rebuild restores an emptied table, and the stream takes up where it was', async () => {
   const { online } = stack.store;
-  const event = purchase(stack.store, BOB, 2);
+  const [bob] = (await importUsers()).users;
+  await publishGold(bob);
+  const event = purchase(stack.store, bob, 2);
   await stream(event);
   for await (const keys of online.scan('')) await online.delete(keys);
   await run('rebuild');
-  await stream(event, purchase(stack.store, BOB, 4));
-  expect(await get('users', BOB)).toMatchObject({ n: 3, total: 7 });
-  expect(await get('profile', BOB)).toMatchObject({ tier: 'gold' });
+  await stream(event, purchase(stack.store, bob, 4));
+  expect(await get('users', bob)).toMatchObject({ n: 3, total: 7 });
+  expect(await get('profile', bob)).toMatchObject({ tier: 'gold' });
   expect(await deniedCalls()).toEqual([]);
 });
 
 test('compact merges the small files of a stream, and no value changes', async () => {
-  const user = USERS[2];
-  for (const amount of [2, 4, 8]) await stream(purchase(stack.store, user, amount));
+  const [user] = (await importUsers()).users;
+  await streamPurchases(user, [2, 4, 8]);
   expect((await run('compact', 'events')).sources).toMatchObject([{ source: 'events' }]);
   // The hourly job may have done part of the work, so this looks at the files and not at the command's counts.
   const files = (await listLiveFiles(stack.store.objects, 'events')).filter(({ log }) => log.startsWith('kinesis'));

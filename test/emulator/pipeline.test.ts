@@ -133,6 +133,9 @@ test('the CLI sends through the stream and gets with --stack, and names a stack 
 });
 
 test.skipIf(!emulator.calls)("the check of the Lambdas' calls sees them, and can fail", async () => {
+  const user = freshKey('user');
+  await createClient({ stack: STACK, streams: {} }).send(events, [eventOf(user)]);
+  await counted(user, 1);
   const callsOf = (id: string) => recordedCalls().filter(({ caller }) => caller.startsWith(`${STACK}-${id}`));
   const actionsOf = (id: string) => [...new Set(callsOf(id).map(({ action }) => action))];
   expect(actionsOf('Lookup')).toContain('dynamodb:BatchGetItem');
