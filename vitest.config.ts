@@ -24,6 +24,8 @@ export default defineConfig({
         // A worker loads each module once, for all its files. So these tests may not use `vi.mock`.
         isolate: false,
         tags: [{ name: 'slow', description: 'Many seeds, large inputs, or whole commands in child processes.' }],
+        // The CDK's own validator only prints warnings, and takes seconds to start. cfn-lint checks the templates.
+        env: { CDK_VALIDATION: 'false' },
         restoreMocks: true,
         unstubEnvs: true,
         unstubGlobals: true,

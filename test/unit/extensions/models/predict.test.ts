@@ -150,7 +150,7 @@ test('a changed feature is refused until it is restored, but can be scored as tr
   expect(predictions((await predict()).rows)).toEqual([317.625]);
 });
 
-test('more models than stay loaded all answer', async () => {
+test('more models than stay loaded all answer', { tags: 'slow' }, async () => {
   const { log, call } = await shop();
   const weights = Array.from({ length: 10 }, (_, index) => index + 1);
   for (const weight of weights) await log('m', ['n'], linearModel([weight]));

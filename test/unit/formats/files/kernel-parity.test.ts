@@ -1,4 +1,7 @@
-/** A value read from a file must be, bit for bit, what the kernel makes of the same value sent as JSON. */
+/**
+ * A value read from a file must be, bit for bit, what the kernel makes of the same value sent as JSON.
+ * @module-tag slow
+ */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { coerce } from '../../../../src/kernel/coerce.js';

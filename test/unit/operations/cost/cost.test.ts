@@ -69,7 +69,9 @@ describe('an estimate', () => {
     return Object.fromEntries(lines.map(({ item, quantity }) => [item, quantity / MONTH_SECONDS]));
   }
 
-  test('follows the sizes of real items, and counts by record, batch or lookup as each is billed', async () => {
+  test('follows the sizes of real items, and counts by record, batch or lookup as each is billed', {
+    tags: 'slow',
+  }, async () => {
     const perSecond = await estimate({ set: 'small', rowsPerLookup: 3, shards: 2 });
     expect(perSecond['DynamoDB writes: id claims of clicks']).toBeCloseTo(1000);
     // A few records share a batch with another of their key.
@@ -82,7 +84,7 @@ describe('an estimate', () => {
     expect(perSecond['DynamoDB reads: lookups']).toBeCloseTo(30);
   });
 
-  test("counts a change stream's rows", async () => {
+  test("counts a change stream's rows", { tags: 'slow' }, async () => {
     const perSecond = await estimate({ source: ['orders'], lookupsPerSecond: 0 });
     expect(perSecond['DynamoDB writes: rows of orders']).toBeGreaterThan(1900);
     expect(perSecond['DynamoDB writes: rows of orders']).toBeLessThanOrEqual(2000);

@@ -49,29 +49,33 @@ test.each([
   expect((await tiers(p))[1]).toBe('waiting');
 });
 
-test.each(['triggered', 'snapshot'])('a training set holds what a %s table served at every moment', async (mode) => {
-  const random = seeded(mode.length);
-  const p = await project(table(mode, `ttl: '3d',`));
-  const { clock } = p.store;
-  const served = [];
-  for (let step = 0; step < 24; step++) {
-    const day = Math.floor(clock.time / DAY) * DAY;
-    const rows = [1, 2].map(() =>
-      row(random.pick(USERS).user, random.pick([`t${step}`, `u${step}`, null]), iso(day + random.int(-1, 1) * DAY)),
-    );
-    await random.pick([p.send, p.load])('profile', rows);
-    if (random.chance(0.4)) await publish(p.store, 'profile');
-    served.push(...(await p.get('profile', ...USERS)).map((answer) => ({ ...answer, at: iso(clock.time) })));
-    clock.time += random.pick([1, HOUR, DAY]);
-  }
-  expect(new Set(served.map(({ tier }) => tier)).size).toBeGreaterThan(4);
-  expect(
-    await p.trainingSet(
-      'profile',
-      served.map(({ user, at }) => ({ user, at })),
-    ),
-  ).toEqual(served);
-});
+test.each(['triggered', 'snapshot'])(
+  'a training set holds what a %s table served at every moment',
+  { tags: 'slow' },
+  async (mode) => {
+    const random = seeded(mode.length);
+    const p = await project(table(mode, `ttl: '3d',`));
+    const { clock } = p.store;
+    const served = [];
+    for (let step = 0; step < 24; step++) {
+      const day = Math.floor(clock.time / DAY) * DAY;
+      const rows = [1, 2].map(() =>
+        row(random.pick(USERS).user, random.pick([`t${step}`, `u${step}`, null]), iso(day + random.int(-1, 1) * DAY)),
+      );
+      await random.pick([p.send, p.load])('profile', rows);
+      if (random.chance(0.4)) await publish(p.store, 'profile');
+      served.push(...(await p.get('profile', ...USERS)).map((answer) => ({ ...answer, at: iso(clock.time) })));
+      clock.time += random.pick([1, HOUR, DAY]);
+    }
+    expect(new Set(served.map(({ tier }) => tier)).size).toBeGreaterThan(4);
+    expect(
+      await p.trainingSet(
+        'profile',
+        served.map(({ user, at }) => ({ user, at })),
+      ),
+    ).toEqual(served);
+  },
+);
 
 test('a training set is reproduced without the publishes that came after it', async () => {
   const p = await project(table('triggered'));

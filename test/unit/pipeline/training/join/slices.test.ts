@@ -25,7 +25,7 @@ test.each([1, 2, 3])('many slices equal one, for every kind of view (seed %i)', 
   expect((await p.build('all', labels, { slices: 2 * seed })).values).toEqual(values);
 });
 
-test('rows keep their order past one batch, with one view looked up under two keys', async () => {
+test('rows keep their order past one batch, with one view looked up under two keys', { tags: 'slow' }, async () => {
   const p = await trainingProject(`
     export const names = hw.featureTable({
       name: 'names', keys: ['k'], timestamp: 'ts', schema: { k: 'int', name: 'string', n: 'int', ts: 'timestamp' },
