@@ -4,9 +4,9 @@ import type { DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
 import { toTime } from '../../kernel/time.js';
 import { getOwn, type Value } from '../../kernel/values.js';
 import type { Change, Operation, RowImage } from './change.js';
+import { placeOf, sendersOf } from './connectors/index.js';
 import { type Envelope, envelopeOf, type Fields } from './envelope.js';
 import { isKeyOnly, readColumn, rootOf } from './image.js';
-import { isMySql, placeOf } from './place.js';
 import type { SourcePosition } from './position.js';
 
 const OPERATIONS = new Set<unknown>(['c', 'r', 'u', 'd', undefined]);
@@ -32,7 +32,7 @@ function positionOf({ op, source, sentAt }: Envelope): SourcePosition {
   const isRead = op === 'r' || (op !== 'u' && op !== 'd' && Boolean(source.snapshot) && source.snapshot !== 'false');
   return {
     table: tableOf(source),
-    place: placeOf(source) ?? undefined,
+    place: placeOf(source),
     kind: isRead ? 'read' : op === 'd' ? 'delete' : 'write',
     time: timeOf(source.ts_ms) ?? timeOf(sentAt),
     sentAt: timeOf(sentAt),
@@ -52,8 +52,8 @@ function readOld(row: Fields, { schema }: Envelope, column: DeclaredColumn): Val
 function oldImage(source: SourcePlan, envelope: Envelope, keys: readonly DeclaredColumn[], { place }: SourcePosition) {
   const row = envelope.before;
   if (!row) return null;
-  const isPostgres = envelope.source.connector === 'postgresql' || (place !== undefined && !isMySql(place));
-  const keyOnly = isPostgres && isKeyOnly(row, envelope.schema, keys);
+  const senders = sendersOf(envelope.source, place);
+  const keyOnly = senders.some((connector) => isKeyOnly(connector, row, envelope.schema, keys));
   return source.columns.map((column) => (keyOnly && !keys.includes(column) ? null : readOld(row, envelope, column)));
 }
 

@@ -1,6 +1,7 @@
 /** Brings every shape of change message to one: Debezium's envelope. It never alters the message. */
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
+import { CONNECTORS } from './connectors/index.js';
 import { type FieldSchema, fieldSchema } from './schema.js';
 
 export type Fields = Record<string, unknown>;
@@ -30,19 +31,7 @@ function isNotice(body: Fields): boolean {
 }
 
 const REWRITE = 'delete.tombstone.handling.mode=rewrite';
-const SOURCE_FIELDS = [
-  'lsn',
-  'sequence',
-  'file',
-  'pos',
-  'row',
-  'gtid',
-  'server_id',
-  'snapshot',
-  'db',
-  'schema',
-  'table',
-];
+const SOURCE_FIELDS = ['snapshot', 'db', 'schema', 'table', ...CONNECTORS.flatMap(({ sourceFields }) => sourceFields)];
 
 /** The row alone, as the ExtractNewRecordState transform leaves it. */
 function fromFlattened(row: Fields, schema: FieldSchema | undefined): Envelope {

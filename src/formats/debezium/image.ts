@@ -5,6 +5,7 @@ import { isRecord, parseJson } from '../../kernel/json.js';
 import type { DeclaredColumn } from '../../kernel/plan.js';
 import { fieldOf } from '../../kernel/record.js';
 import { getOwn, type Value } from '../../kernel/values.js';
+import type { Connector } from './connectors/connector.js';
 import { readDecimal } from './decimal.js';
 import type { Fields } from './envelope.js';
 import { type FieldSchema, fieldSchema, itemSchema } from './schema.js';
@@ -74,22 +75,18 @@ export function readColumn(row: Fields, rowSchema: FieldSchema | undefined, colu
   }
 }
 
-/** What the connector invents for a NOT NULL column that Postgres did not send: each type's zero. */
-const ZERO_TEXT =
-  /^(?:0+(?:\.0*)?|AA==|1970-01-01(?:T00:00(?::00(?:\.0+)?)?)?Z?|00:00:00(?:\.0+)?Z?|\{\}|P0Y0M0DT0H0M0S)?$/;
-
-function isZero(raw: unknown): boolean {
-  if (typeof raw === 'string') return ZERO_TEXT.test(raw);
-  return typeof raw === 'object' && raw !== null ? Object.values(raw).every(isZero) : !raw;
-}
-
-/** Under Postgres's default replica identity, an old row has its key, and then nulls, zeros and defaults. */
-export function isKeyOnly(row: Fields, rowSchema: FieldSchema | undefined, keys: readonly DeclaredColumn[]): boolean {
+/** Whether an old row has its key, and otherwise only what the connector made up. */
+export function isKeyOnly(
+  { isPlaceholder }: Connector,
+  row: Fields,
+  rowSchema: FieldSchema | undefined,
+  keys: readonly DeclaredColumn[],
+): boolean {
+  if (!isPlaceholder) return false;
   return Object.entries(row).every(
     ([name, raw]) =>
       name.startsWith('__') ||
-      isZero(raw) ||
       keys.some((key) => rootOf(row, key) === name) ||
-      raw === fieldSchema(rowSchema, name)?.default,
+      isPlaceholder(raw, fieldSchema(rowSchema, name)),
   );
 }

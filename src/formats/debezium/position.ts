@@ -6,7 +6,8 @@
  * the same, and a restored database starts its log again. So where a snapshot is involved, two clocks are heard too:
  * the database's and the connector's.
  */
-import { compareReach, compareStreamed, type Place } from './place.js';
+import type { Place } from './connectors/connector.js';
+import { connectorOfBoth } from './connectors/index.js';
 
 export interface SourcePosition {
   /** As in `shop.public.orders`. */
@@ -29,12 +30,14 @@ const difference = (a: number | undefined, b: number | undefined): number =>
   a === undefined || b === undefined ? 0 : a - b;
 const byTime = (a: SourcePosition, b: SourcePosition): number => difference(a.time, b.time);
 const bySending = (a: SourcePosition, b: SourcePosition): number => difference(a.sentAt ?? a.time, b.sentAt ?? b.time);
-const byReach = (a: SourcePosition, b: SourcePosition) => a.place && b.place && compareReach(a.place, b.place);
+const byReach = (a: SourcePosition, b: SourcePosition) =>
+  a.place && b.place && connectorOfBoth(a.place, b.place)?.compareReach(a.place, b.place);
 const isLongBefore = (a: SourcePosition, b: SourcePosition): boolean =>
   byTime(a, b) < -SNAPSHOT_TIME_SLACK_MS && bySending(a, b) < 0;
 
 function compareChanges(a: SourcePosition, b: SourcePosition): number | undefined {
-  const byPlace = a.place && b.place && compareStreamed(a.place, b.place, byTime(a, b));
+  const byPlace =
+    a.place && b.place && connectorOfBoth(a.place, b.place)?.compareStreamed(a.place, b.place, byTime(a, b));
   if (byPlace === undefined) return byTime(a, b) || bySending(a, b) || undefined;
   // A change of key is a delete and then an insert, at one place.
   return byPlace || Number(b.kind === 'delete') - Number(a.kind === 'delete');
