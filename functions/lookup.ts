@@ -1,9 +1,8 @@
 import { embeddedMetrics } from '../src/adapters/aws/log-stream.js';
 import { readableStore } from '../src/adapters/deployed/readable-store.js';
-import { setting } from './environment.js';
+import { sampling, setting } from './environment.js';
 import { lookupHandler } from './handlers/lookup.js';
-import { sampling } from './sampling.js';
 
 const store = { ...readableStore(setting('table')), metrics: embeddedMetrics(setting('store')) };
 
-export const handler = lookupHandler(store, sampling);
+export const handler = lookupHandler(store, sampling());

@@ -19,12 +19,12 @@ export interface PartitionBatch {
   readonly records: readonly KafkaRecord[];
 }
 
-/** `life` tells apart the topics that have had one name. */
+/** `generation` tells apart the topics that have had one name. */
 export function partitionLog(
   { cluster, topic, partition }: Omit<PartitionBatch, 'records'>,
-  life: string | number,
+  generation: string | number,
 ): string {
-  return `kafka-${digest([cluster.toSorted(), topic, life]).slice(0, 12)}-${partition}`;
+  return `kafka-${digest([cluster.toSorted(), topic, generation]).slice(0, 12)}-${partition}`;
 }
 
 /** Sorts as text. `BigInt` reads it back. */

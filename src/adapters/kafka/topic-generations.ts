@@ -2,8 +2,9 @@
  * Finds the log for a batch that Lambda delivered.
  *
  * Lambda names a topic, but not which topic of that name. One that is deleted and made again starts its offsets
- * afresh, and its records would all look like replays. So each life of a partition keeps a few marks, written before
- * the records that they describe, and a batch that contradicts them begins a new life, with a log of its own.
+ * afresh, and its records would all look like replays. So each generation of a topic keeps a few marks for each
+ * partition, written before the records that they describe. A batch that contradicts them begins a new generation,
+ * with a log of its own.
  */
 import { createHash } from 'node:crypto';
 import type { StreamBatch, StreamMessage } from '../../pipeline/ingest/stream.js';
@@ -20,7 +21,7 @@ interface Mark {
   readonly hash: string;
 }
 
-interface Life {
+interface TopicGeneration {
   readonly log: string;
   readonly cluster: readonly string[];
   /** When it was first seen. Null if it was seen only in a failed batch, and so is never the current one. */
@@ -39,7 +40,11 @@ function markOf({ offset, timestamp, value }: KafkaRecord): Mark {
   return { position: positionOf(offset), hash: hash.digest('base64url').slice(0, 16) };
 }
 
-function contradicts({ since, starts, last, latest }: Life, records: readonly KafkaRecord[], slackMs = 0): boolean {
+function contradicts(
+  { since, starts, last, latest }: TopicGeneration,
+  records: readonly KafkaRecord[],
+  slackMs = 0,
+): boolean {
   const hashes = new Map([...starts, last].map(({ position, hash }) => [BigInt(position), hash]));
   const marked = records.filter(({ offset }) => hashes.has(offset));
   if (marked.length > 0) return marked.some((record) => markOf(record).hash !== hashes.get(record.offset));
@@ -51,11 +56,15 @@ function contradicts({ since, starts, last, latest }: Life, records: readonly Ka
   );
 }
 
-/** The life that the batch belongs to, if it has been seen. `records` are in order. */
-function lifeOf(lives: readonly Life[], { cluster, records }: PartitionBatch, failedAt?: number): Life | undefined {
-  const ours = lives.filter((life) => life.cluster.some((name) => cluster.includes(name)));
+/** The generation that the batch belongs to, if it has been seen. `records` are in order. */
+function generationOf(
+  generations: readonly TopicGeneration[],
+  { cluster, records }: PartitionBatch,
+  failedAt?: number,
+): TopicGeneration | undefined {
+  const ours = generations.filter((generation) => generation.cluster.some((name) => cluster.includes(name)));
   const followed = ours.filter(({ since }) => since !== null);
-  if (failedAt === undefined) return followed.slice(-1).find((life) => !contradicts(life, records));
+  if (failedAt === undefined) return followed.slice(-1).find((generation) => !contradicts(generation, records));
   const first = markOf(records[0]!);
   const begun = ours.find(({ starts }) =>
     starts.some((start) => start.position === first.position && start.hash === first.hash),
@@ -64,25 +73,25 @@ function lifeOf(lives: readonly Life[], { cluster, records }: PartitionBatch, fa
     0,
     followed.findLastIndex(({ since }) => since! <= failedAt),
   );
-  // The batch may be the one that would have begun the next life. Or it failed unseen, and is a little out of order.
+  // The batch may be the one that would have begun the next generation. Or it failed unseen, and is a little out of order.
   const fitting = (slackMs: number) =>
-    followed.slice(then, then + 2).find((life) => !contradicts(life, records, slackMs));
+    followed.slice(then, then + 2).find((generation) => !contradicts(generation, records, slackMs));
   return begun ?? fitting(0) ?? fitting(CLOCK_SLACK_MS);
 }
 
-function extended(life: Life, { cluster, records }: PartitionBatch): Life {
+function extended(generation: TopicGeneration, { cluster, records }: PartitionBatch): TopicGeneration {
   const [first, last] = [markOf(records[0]!), markOf(records.at(-1)!)];
   return {
-    ...life,
-    cluster: [...new Set([...life.cluster, ...cluster])],
-    starts: first.position < life.starts.at(-1)!.position ? [...life.starts, first] : life.starts,
-    last: last.position > life.last.position ? last : life.last,
-    latest: records.reduce((most, { timestamp }) => Math.max(most, timestamp), life.latest),
+    ...generation,
+    cluster: [...new Set([...generation.cluster, ...cluster])],
+    starts: first.position < generation.starts.at(-1)!.position ? [...generation.starts, first] : generation.starts,
+    last: last.position > generation.last.position ? last : generation.last,
+    latest: records.reduce((most, { timestamp }) => Math.max(most, timestamp), generation.latest),
   };
 }
 
 /** A log only moves forward, so records from before its start, which it never held, get one of their own. */
-function byLog(source: string, { log, starts }: Life, records: readonly KafkaRecord[]): StreamBatch[] {
+function byLog(source: string, { log, starts }: TopicGeneration, records: readonly KafkaRecord[]): StreamBatch[] {
   const groups = starts.map((): StreamMessage[] => []);
   for (const message of records.map(messageOfRecord)) {
     groups[starts.findIndex(({ position }) => position <= message.position)]!.push(message);
@@ -100,24 +109,26 @@ export async function streamBatches(
 ): Promise<StreamBatch[]> {
   const records = delivered.records.toSorted((a, b) => Number(a.offset - b.offset));
   const batch = { ...delivered, records };
-  let life: Life | undefined;
+  let generation: TopicGeneration | undefined;
   const key = `log/${source}/kafka/${batch.topic}/${batch.partition}`;
-  await updateDocument<{ lives: Life[] }>(store, key, ({ lives } = { lives: [] }) => {
-    const known = lifeOf(lives, batch, failedAt);
+  // `lives` is the list's stored name.
+  await updateDocument<{ lives: TopicGeneration[] }>(store, key, (stored) => {
+    const generations = stored?.lives ?? [];
+    const known = generationOf(generations, batch, failedAt);
     if (known) {
-      life = extended(known, batch);
-      return JSON.stringify(life) === JSON.stringify(known)
+      generation = extended(known, batch);
+      return JSON.stringify(generation) === JSON.stringify(known)
         ? undefined
-        : { lives: lives.with(lives.indexOf(known), life) };
+        : { lives: generations.with(generations.indexOf(known), generation) };
     }
-    const earlier = lives.filter(({ cluster }) => cluster.some((name) => batch.cluster.includes(name))).length;
+    const earlier = generations.filter(({ cluster }) => cluster.some((name) => batch.cluster.includes(name))).length;
     const since = failedAt === undefined ? store.clock.now() : earlier === 0 ? failedAt : null;
     const first = markOf(records[0]!);
-    life = extended(
+    generation = extended(
       { log: partitionLog(batch, earlier), cluster: [], since, starts: [first], last: first, latest: 0 },
       batch,
     );
-    return { lives: [...lives, life] };
+    return { lives: [...generations, generation] };
   });
-  return byLog(source, life!, records);
+  return byLog(source, generation!, records);
 }

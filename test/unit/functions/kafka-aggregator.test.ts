@@ -15,12 +15,12 @@ const source = (name: string) => `
   export const ${name} = hw.eventSource({ name: '${name}', schema: { v: 'int', ts: 'timestamp' }, timestamp: 'ts' });
   export const of_${name} = hw.featureView({ name: 'of_${name}', source: ${name}, keys: [], features: { n: hw.count({ window: hw.lifetime() }) } });`;
 
-/** Offsets `from` up to `to`. `life` changes their content, and `shift` their timestamps. */
-const span = (from: number, to: number, { life = 0, shift = 0, ...more } = {}) =>
+/** Offsets `from` up to `to`. `generation` changes their content, and `shift` their timestamps. */
+const span = (from: number, to: number, { generation = 0, shift = 0, ...more } = {}) =>
   Array.from({ length: to - from }, (_, index) => ({
     offset: from + index,
     timestamp: START + shift + from + index,
-    value: { v: life, ts: iso(START) },
+    value: { v: generation, ts: iso(START) },
     ...more,
   }));
 
@@ -76,10 +76,10 @@ describe('the handler', () => {
   });
 
   test.each([
-    ['later times', 0, { life: 0, shift: 60_000 }],
-    ['the same times and other values', 0, { life: 1 }],
-    ['earlier times, where the first life was joined late', 7, { life: 1, shift: -60_000 }],
-    ['later times, where the first life was joined late', 7, { life: 0, shift: 60_000 }],
+    ['later times', 0, { generation: 0, shift: 60_000 }],
+    ['the same times and other values', 0, { generation: 1 }],
+    ['earlier times, where the first generation was joined late', 7, { generation: 1, shift: -60_000 }],
+    ['later times, where the first generation was joined late', 7, { generation: 0, shift: 60_000 }],
   ])('a topic that is made again counts, with %s', async (_, start, again) => {
     const p = await pipeline();
     await p.deliver(span(start, 20));
@@ -136,7 +136,7 @@ describe('a failed batch', () => {
     expect([await p.count(), await p.count('copies')]).toEqual([20, 2]);
   });
 
-  test('is of the same life, though it came before the first batch seen and its timestamps are later', async () => {
+  test('is of the same generation, though it came before the first batch seen and its timestamps are later', async () => {
     const p = await pipeline();
     const shift = p.store.clock.time - START;
     const [early, next] = [span(0, 2, { shift }), span(2, 4, { shift: shift - 500 })];
@@ -147,7 +147,7 @@ describe('a failed batch', () => {
     expect(await p.count()).toBe(4);
   });
 
-  test('is of the same life, though its timestamps are a little later than those of the batches around it', async () => {
+  test('is of the same generation, though its timestamps are a little later than those of the batches around it', async () => {
     const p = await pipeline();
     const [before, failed, after] = [span(0, 1), span(1, 3, { shift: 500 }), span(3, 4)];
     await p.deliver(before);
@@ -159,9 +159,9 @@ describe('a failed batch', () => {
     expect(await p.count()).toBe(4);
   });
 
-  test('goes to the life of the topic that it came from', async () => {
+  test('goes to the generation of the topic that it came from', async () => {
     const p = await pipeline();
-    const again = { life: 1, shift: 60_000 };
+    const again = { generation: 1, shift: 60_000 };
     await p.deliver(span(0, 10));
     await p.giveUp(span(5, 15));
     await p.giveUp(span(0, 3, again));

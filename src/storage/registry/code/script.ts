@@ -1,6 +1,9 @@
 /**
  * Finds the code that a function in a bundled feature file depends on: the declarations that it can reach by name,
  * whatever changes their values as the file loads, and for a closure, whoever made it. It errs towards too much.
+ *
+ * Fingerprints of this text are stored. Exact scope analysis would pick and number other names, and so make every store
+ * recompute its columns.
  */
 import { type Node, parse } from 'acorn';
 import {
@@ -30,9 +33,10 @@ interface Statement {
 }
 
 /** The bundler's own statements: the list of exports. */
-const PLUMBING = /^(__export\(|module\.exports=|0&&)/;
+const BUNDLER_STATEMENT = /^(__export\(|module\.exports=|0&&)/;
 const IMPORT = /^[\w$]+=(__toESM\()?require\("headwater"\)/;
-const NOTES = ['description', 'owner', 'tags', 'features', 'materialize'];
+/** Options of a definition that no function's result depends on. */
+const INERT_OPTIONS = ['description', 'owner', 'tags', 'features', 'materialize'];
 
 const initOf = (node: AnyNode): AnyNode => (isNode(node.init) && node.type === 'VariableDeclarator' ? node.init : node);
 
@@ -58,7 +62,9 @@ export class Script {
     this.#imports = new Set(
       all.filter(({ node }) => IMPORT.test(this.#text(node))).flatMap(({ declares }) => declares),
     );
-    this.#statements = all.filter(({ node }) => !PLUMBING.test(this.#text(node)) && !IMPORT.test(this.#text(node)));
+    this.#statements = all.filter(
+      ({ node }) => !BUNDLER_STATEMENT.test(this.#text(node)) && !IMPORT.test(this.#text(node)),
+    );
     this.#bound = new Set(declaredIn(program));
     const calls = [...descendants(program)].filter((node) => this.#isDefinition(node));
     const options = calls.flatMap((call) => ((call.arguments as AnyNode[])[0]?.properties ?? []) as AnyNode[]);
@@ -183,7 +189,7 @@ export class Script {
   dependencies(functionText: string, section: Section, column: string): string[] {
     const reached = new Set(this.#startOf(functionText, section, column));
     if (reached.size === 0) return [this.code];
-    const irrelevant: unknown[] = [...NOTES, section === 'computed' ? 'derived' : 'computed'];
+    const irrelevant: unknown[] = [...INERT_OPTIONS, section === 'computed' ? 'derived' : 'computed'];
     const skip: Skip = (node) => irrelevant.includes(this.#options.get(node));
     const names = new Set<string>();
     const held = new Set<string>();
