@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { definitionsOf } from '../../../support/project.js';
 
@@ -103,4 +104,14 @@ test.each(Object.entries(EDITS))('editing %s recomputes the column', async (_, e
 test.each(Object.entries(UNRELATED))('editing %s does not', async (_, edit) => {
   const [before, after] = await fingerprints(edit);
   expect(after).toBe(before);
+});
+
+test.each([
+  ['edits', EDITS],
+  ['unrelated', UNRELATED],
+])('the fingerprints of %s are those that 0.1.0 stored', async (group, edits) => {
+  const released = JSON.parse(readFileSync(new URL('fingerprints-0.1.0.json', import.meta.url), 'utf8'))[group];
+  const found = {};
+  for (const name of Object.keys(released)) found[name] = await fingerprints(edits[name]);
+  expect(found).toEqual(released);
 });
