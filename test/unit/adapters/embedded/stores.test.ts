@@ -9,6 +9,7 @@ import { withFileLock } from '../../../../src/storage/support/file-lock.js';
 import { VirtualClock } from '../../../support/memory-store.js';
 import { tempFolder } from '../../../support/project.js';
 import { seeded } from '../../../support/random.js';
+import { keysUnder } from '../../../support/store-contracts.js';
 
 async function open(folder = tempFolder()) {
   const store = await openEmbedded(folder, new VirtualClock(1000));
@@ -23,17 +24,6 @@ const item = (key: string, version = 'v1', more = {}) => ({
   ...more,
 });
 
-test('a conditional write needs the version that it names', async () => {
-  const { online } = await open();
-  expect(await online.put([item('a', 'v1', { expected: null }), item('b', 'v1', { expected: 'v0' })])).toEqual([
-    true,
-    false,
-  ]);
-  expect(await online.put([item('a', 'v2', { expected: null })])).toEqual([false]);
-  expect(await online.put([item('a', 'v2', { expected: 'v1' })])).toEqual([true]);
-  expect(await online.get(['b', 'a'])).toEqual([undefined, { version: 'v2', data: Buffer.from('a v2') }]);
-});
-
 test('a scan pages through one prefix, and writing clears what has expired', async () => {
   const { online } = await open();
   const keys = Array.from({ length: 5100 }, (_, index) => `state/["é${index}"]`);
@@ -45,9 +35,7 @@ test('a scan pages through one prefix, and writing clears what has expired', asy
   ]);
   await online.expire(['retired', 'absent'], 0);
   await online.put(keys.map((key) => item(key)));
-  const found = [];
-  for await (const page of online.scan('state/')) found.push(...page);
-  expect(found.sort()).toEqual(keys.sort());
+  expect(await keysUnder(online, 'state/')).toEqual(keys.sort());
   expect((await online.get(['gone', 'retired', 'absent', 'later', 'z'])).map(Boolean)).toEqual([
     false,
     false,
@@ -66,18 +54,13 @@ test('items that expire are cleared as fast as they come, beside items that stay
     await online.put(Array.from({ length: 100 }, () => item(`id/${random.next()}`, 'v1', more)));
     clock.time++;
   }
-  const left = [];
-  for await (const page of online.scan('')) left.push(...page);
+  const left = await keysUnder(online, '');
   expect(left.filter((key) => key.startsWith('state/'))).toHaveLength(200);
   expect(left.length).toBeLessThan(1500);
 });
 
-test('of many who create one object, one succeeds', async () => {
+test('a key cannot leave the folder', async () => {
   const { objects } = await open();
-  const made = await Promise.all([0, 1, 2, 3].map((byte) => objects.create('a/b/c', Uint8Array.of(9, byte))));
-  expect(made.filter(Boolean)).toHaveLength(1);
-  expect([...(await objects.get('a/b/c', { lastBytes: 1 }))]).toEqual([made.indexOf(true)]);
-  expect([await objects.folders('a/'), (await objects.list('a/b')).map(({ key }) => key)]).toEqual([['b'], ['a/b/c']]);
   await expect(objects.get('a/../../outside')).rejects.toThrow(/not a place in the store/);
 });
 
@@ -102,15 +85,15 @@ test('a process that was killed while opening a store does not keep others out',
 });
 
 test('those who wait out a killed process still go one at a time', { tags: 'slow' }, async () => {
-  const marker = path.join(tempFolder(), 'turn');
-  mkdirSync(marker);
+  const lock = path.join(tempFolder(), 'lock');
+  mkdirSync(lock);
   const steps = [];
   const work = async () => {
     steps.push('in');
     await sleep(20);
     steps.push('out');
   };
-  await Promise.all([0, 1, 2].map(() => withFileLock(marker, work)));
+  await Promise.all([0, 1, 2].map(() => withFileLock(lock, work)));
   expect(steps.join(' ')).toBe('in out in out in out');
 });
 
