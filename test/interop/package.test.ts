@@ -43,6 +43,9 @@ test.each([
   writeFileSync(path.join(folder, 'package.json'), '{}');
   await install(folder, await specifier());
   expect(existsSync(path.join(folder, 'node_modules/aws-cdk-lib')), 'the CDK is optional').toBe(false);
+  const { packages } = JSON.parse(readFileSync(path.join(folder, 'package-lock.json'), 'utf8'));
+  const sdk = Object.keys(packages).filter((name) => /@(aws-sdk|smithy)\//.test(name));
+  expect(new Set(sdk.map((name) => packages[name].inBundle)), 'the AWS SDK is the one packed').toEqual(new Set([true]));
 
   const npx = (...args: string[]) => run(folder, 'npx', '--no', '--', ...args);
   const advice = await npx('headwater', 'init');
