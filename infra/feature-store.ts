@@ -10,6 +10,7 @@ import { Construct } from 'constructs';
 import { OUTPUTS, OUTPUTS_FORMAT } from '../src/adapters/aws/deployment.js';
 import { findSource } from '../src/definitions/catalog/catalog.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
+import { kindOf } from '../src/kernel/sources/index.js';
 import { getOwn } from '../src/kernel/values.js';
 import type { MetricName } from '../src/storage/metrics.js';
 import { bundleFeatureFileSync } from '../src/storage/registry/bundle.js';
@@ -88,7 +89,7 @@ export class FeatureStore extends Construct {
     this.api = context.api.restApi;
 
     for (const source of catalog.sources.values()) {
-      const options = getOwn(sources, source.name) ?? (source.kind === 'table' ? undefined : {});
+      const options = getOwn(sources, source.name) ?? (kindOf(source).hasStream ? {} : undefined);
       if (options && 'bind' in options) options.bind(context, source);
       else if (options) this.#streams.set(source.name, addKinesisSource(context, source.name, options));
     }

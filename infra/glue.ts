@@ -3,7 +3,7 @@
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { DATE_PARTITION, FEATURE_TIME, materializedPrefix } from '../src/extensions/materialize/keys.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
-import { layoutOf } from '../src/kernel/layout.js';
+import { layoutOf } from '../src/kernel/sources/index.js';
 import { typeOf } from '../src/kernel/types/index.js';
 import type { Column } from '../src/kernel/values.js';
 import { SYSTEM_COLUMNS } from '../src/storage/history/commit-file.js';

@@ -11,7 +11,7 @@ import { LOOKUP_MARK } from '../src/adapters/aws/log-stream.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { LAST_ERASURE_KEY, LOOKUPS_PREFIX } from '../src/operations/audit/lookup-log.js';
 import { MONITORING_PREFIX } from '../src/operations/audit/report.js';
-import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/applied.js';
+import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/cursor.js';
 import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
 import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, REGISTRY } from './access.js';

@@ -4,7 +4,7 @@ import { CfnOutput, Duration, Size } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
-import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/applied.js';
+import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/cursor.js';
 import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
 import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, accessStatements, REGISTRY } from './access.js';

@@ -1,5 +1,5 @@
-/** The columns that history keeps for a source, and which of them each feed offers to views. */
-import type { ComputedColumn, Feed, FeedColumn, SourcePlan } from './plan.js';
+/** The columns that history keeps. Each kind of source, in `sources/`, arranges them into its layout. */
+import type { ComputedColumn, FeedColumn } from './plan.js';
 import type { Column, Value } from './values.js';
 
 export const RESERVED_PREFIX = '_hw_';
@@ -76,63 +76,6 @@ export type Layout = readonly LayoutColumn[];
 
 /** Fingerprints of a source's computed columns, by their names in history. */
 export type Fingerprints = Readonly<Record<string, string>>;
-
-const plain = ({ name, type }: Column): FeedColumn => ({ name, type, stored: name });
-
-/** What `.changes` offers before its own computed columns. `op`, `ts` and `before_ts` hide columns so named. */
-function changeColumns(source: SourcePlan): FeedColumn[] {
-  const row = [...source.columns, ...source.computed];
-  const all: FeedColumn[] = [
-    { name: 'op', type: 'string', stored: CHANGE.op },
-    { name: 'ts', type: 'timestamp', stored: CHANGE.time },
-    { name: 'before_ts', type: 'timestamp', stored: CHANGE.beforeTime },
-    ...row.map(plain),
-    ...row.map(({ name, type }) => ({ name: `before_${name}`, type, stored: beforeColumn(name) })),
-  ];
-  return all.filter((column, index) => all.findIndex(({ name }) => name === column.name) === index);
-}
-
-export function feedColumns(source: SourcePlan, feed: Feed): FeedColumn[] {
-  if (feed !== 'changes') return [...source.columns, ...source.computed].map(plain);
-  const computed = source.changeComputed.map(({ name, type }) => ({ name, type, stored: changeComputedColumn(name) }));
-  return [...changeColumns(source), ...computed];
-}
-
-const CHANGE_LAYOUT: Layout = [
-  { name: CHANGE.op, type: 'string' },
-  { name: CHANGE.time, type: 'timestamp' },
-  { name: CHANGE.beforeTime, type: 'timestamp' },
-  { name: CHANGE.firstTime, type: 'timestamp' },
-  { name: CHANGE.sourcePosition, type: 'string' },
-  { name: CHANGE.revision, type: 'int' },
-  { name: CHANGE.replacesSeq, type: 'int' },
-  { name: CHANGE.replacesEventTime, type: 'timestamp' },
-  { name: CHANGE.replacesKnownTime, type: 'timestamp' },
-];
-
-export function layoutOf(source: SourcePlan, fingerprints: Fingerprints): Layout {
-  const computed = (columns: readonly ComputedColumn[], from: FeedColumn[], stored: (name: string) => string) =>
-    columns.map((column) => ({
-      name: stored(column.name),
-      type: column.type,
-      fingerprint: fingerprints[stored(column.name)] ?? '',
-      compute: { column, from },
-    }));
-  const declared = source.columns.map(({ name, type }) => ({ name, type }));
-  const own = computed(source.computed, declared.map(plain), String);
-  if (source.kind === 'events') return [...declared, ...own];
-  if (source.kind === 'table') return [...declared, { name: CLEARED, type: 'string[]' }];
-
-  const before = declared.map(({ name, type }) => ({ name, type, stored: beforeColumn(name) }));
-  return [
-    ...declared,
-    ...before.map(({ stored, type }) => ({ name: stored, type })),
-    ...CHANGE_LAYOUT,
-    ...own,
-    ...computed(source.computed, before, beforeColumn),
-    ...computed(source.changeComputed, changeColumns(source), changeComputedColumn),
-  ];
-}
 
 export function indexIn(layout: readonly Column[], name: string): number {
   return layout.findIndex((column) => column.name === name);

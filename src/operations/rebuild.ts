@@ -1,6 +1,7 @@
 /** Restores the online store from the object store alone, whether it is gone or only damaged. */
 
 import { HeadwaterError, show } from '../kernel/errors.js';
+import { kindOf } from '../kernel/sources/index.js';
 import { getOwn } from '../kernel/values.js';
 import type { RowVersion } from '../pipeline/ingest/deduplication/rows.js';
 import { type Cursor, cursorKey, logCountKey, readCursor } from '../pipeline/ingest/log/cursor.js';
@@ -19,7 +20,7 @@ import { finishChanges } from './finish-changes.js';
 import { withFreshGenerations } from './releases/generations.js';
 import { dropUnused } from './releases/retired.js';
 import { hasRows } from './revisions/decide.js';
-import { currentRows, repairGuards, restoreClaims } from './revisions/guards.js';
+import { currentRows, repairLockables, restoreClaims } from './revisions/deduplication.js';
 import { rewriteHistory } from './revisions/revise.js';
 import { wholeHistory } from './revisions/whole-history.js';
 
@@ -74,7 +75,7 @@ async function restoreDefinitions(store: Store, { next, serving }: RegistryState
   return all;
 }
 
-function restoreGuards(store: Store, source: string, state: RegistryState, definitions: readonly Definitions[]) {
+function restoreIdsAndRows(store: Store, source: string, state: RegistryState, definitions: readonly Definitions[]) {
   return withWorkspace(store.scratch, async (workspace) => {
     const history = await wholeHistory(store, workspace, source, state, definitions);
     if (history.plan?.id) await restoreClaims(store, workspace, history, history.relation);
@@ -87,7 +88,7 @@ function restoreGuards(store: Store, source: string, state: RegistryState, defin
       const repairs = [...rows].map(
         ([key, row]) => [key, (old?: RowVersion) => (old && !wasRead(old) ? old : row)] as const,
       );
-      await repairGuards(store, source, new Map(repairs));
+      await repairLockables(store, source, new Map(repairs));
     }
   });
 }
@@ -112,7 +113,7 @@ async function restoreLogs(store: Store, source: string): Promise<void> {
   }
 }
 
-/** Writers that find no registry or no cursor fail and are retried, so guards come back first, and the registry last. */
+/** Writers that find no registry or no cursor fail and are retried, so ids and rows come back first, and the registry last. */
 export async function rebuild(store: Store, progress?: Progress): Promise<{ views: string[] }> {
   const { state, lost } = await findRegistry(store);
   const definitions = await restoreDefinitions(store, state);
@@ -122,7 +123,8 @@ export async function rebuild(store: Store, progress?: Progress): Promise<{ view
     progress?.(`Restoring ${source}`);
     await rewriteHistory(store, source);
     const hasIds = definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
-    if (hasIds || getOwn(state.sources, source)!.kind === 'cdc') await restoreGuards(store, source, state, definitions);
+    if (hasIds || kindOf(getOwn(state.sources, source)!).versionsRows)
+      await restoreIdsAndRows(store, source, state, definitions);
     await restoreLogs(store, source);
   }
   if (lost) {

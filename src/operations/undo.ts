@@ -3,6 +3,7 @@
 import { HeadwaterError, show } from '../kernel/errors.js';
 import { CHANGE, SYSTEM } from '../kernel/layout.js';
 import { plural } from '../kernel/plural.js';
+import { kindOf } from '../kernel/sources/index.js';
 import { listImports, type StoredImport } from '../pipeline/ingest/import/list.js';
 import { removeWaiting } from '../pipeline/ingest/redrive/dead-letters.js';
 import { identifier } from '../storage/duckdb/text.js';
@@ -24,7 +25,7 @@ async function findImport(store: Store, { sources }: Snapshot, id: string): Prom
   throw new HeadwaterError('not_found', `There is no import ${show(id)}. "headwater imports" lists them.`);
 }
 
-/** A row's later changes were judged against the import's, and keep its values as their old ones. */
+/** A row's later changes were decided against the import's, and keep its values as their old ones. */
 async function refuseIfBuiltOn(store: Store, snapshot: Snapshot, header: StoredImport, undone: Undo['import']) {
   const { source, committedAt } = header;
   const dependents = await withWorkspace(store.scratch, async (workspace) => {
@@ -69,7 +70,7 @@ export async function undoImport(store: Store, id: string, progress?: Progress) 
   let { undo } = header;
   if (!undo) {
     const undone = { id, commit, epoch };
-    if (snapshot.sources[source]!.kind === 'cdc') await refuseIfBuiltOn(store, snapshot, header, undone);
+    if (kindOf(snapshot.sources[source]!).versionsRows) await refuseIfBuiltOn(store, snapshot, header, undone);
     await updateRegistry(store, (state) => {
       undo = { kind: 'undo', source, epoch: state.epoch, at: state.changedAt, import: undone };
       return { ...state, revising: [...state.revising, undo] };

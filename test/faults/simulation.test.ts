@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import * as codec from '../../src/kernel/online/codec.js';
-import * as guards from '../../src/pipeline/ingest/deduplication/guards.js';
-import * as append from '../../src/pipeline/ingest/log/append.js';
+import * as lockable from '../../src/pipeline/ingest/deduplication/lockable.js';
 import * as cursor from '../../src/pipeline/ingest/log/cursor.js';
+import * as log from '../../src/pipeline/ingest/log/log.js';
 import * as positions from '../../src/pipeline/ingest/redrive/positions.js';
 import { type Options, simulate } from '../support/simulation/simulate.js';
 import { FAULT_NAMES } from '../support/simulation/world.js';
@@ -101,7 +101,7 @@ describe('the simulation has teeth: it fails', () => {
   });
 
   test('if locks on ids and rows are ignored', () => {
-    spoil(guards, 'readGuard', ({ value }) => ({ value }));
+    spoil(lockable, 'readLockable', ({ value }) => ({ value }));
     return expectToFind(/^lookup of|^id .* counts/);
   });
 
@@ -111,8 +111,8 @@ describe('the simulation has teeth: it fails', () => {
   });
 
   test('if a redrive does not fence its shard', () => {
-    const { fence } = append;
-    vi.spyOn(append, 'fence').mockImplementation(async (...args) => (args[3] ? undefined : fence(...args)));
+    const { fence } = log;
+    vi.spyOn(log, 'fence').mockImplementation(async (...args) => (args[3] ? undefined : fence(...args)));
     return expectToFind(/is kept {"history":2|is usable, but is still a reject/);
   });
 

@@ -1,5 +1,6 @@
 import { isRecord } from '../../kernel/json.js';
 import type { Catalog, SourcePlan } from '../../kernel/plan.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { digest } from '../../storage/support/digest.js';
 import { uniqueToken } from '../../storage/support/token.js';
@@ -22,7 +23,7 @@ const field = (value: unknown, name: string): unknown => (isRecord(value) ? getO
 export function partitionKey(source: SourcePlan | undefined, columns: readonly string[], record: unknown): string {
   const change = field(record, 'payload') ?? record;
   const row =
-    source?.kind === 'cdc'
+    source && kindOf(source).versionsRows
       ? (field(change, 'after') ?? field(change, 'before') ?? field(change, 'data') ?? change)
       : record;
   const values = columns.map((name) => {

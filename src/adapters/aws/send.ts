@@ -1,4 +1,5 @@
 /** Sends records to a deployed store. */
+import { kindOf } from '../../kernel/sources/index.js';
 import { checkRecords, type Send, sendRecords, setAsideDirect } from '../../pipeline/ingest/direct.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
@@ -29,7 +30,7 @@ export function deployedSend(store: Store, producer: KinesisProducer, streams: R
       .map(({ loaded }) => loaded.catalog)
       .find(({ sources }) => sources.has(name));
     const source = catalog?.sources.get(name);
-    if (!stream || !catalog || !source || source.kind === 'table') {
+    if (!stream || !catalog || !source || !kindOf(source).hasStream) {
       const { accepted, rejected } = await sendRecords(store, name, records, { log });
       return { accepted, rejected };
     }

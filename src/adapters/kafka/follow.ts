@@ -1,7 +1,7 @@
 /** Keeps a source up with a topic, with no Lambda. The store says where to resume; the group's offsets only follow. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
-import { catchUp } from '../../pipeline/ingest/log/append.js';
+import { catchUp } from '../../pipeline/ingest/log/log.js';
 import { ingestStream } from '../../pipeline/ingest/stream.js';
 import type { Store } from '../../storage/store.js';
 import { type Cluster, type Fetched, type TopicLayout, TopicReader } from './broker.js';

@@ -9,7 +9,7 @@ import { applyDefinitions } from '../../operations/apply/apply.js';
 import { finishChanges, hasUnfinished } from '../../operations/finish-changes.js';
 import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
-import { catchUp } from '../../pipeline/ingest/log/append.js';
+import { catchUp } from '../../pipeline/ingest/log/log.js';
 import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
 import type { Metrics } from '../../storage/metrics.js';

@@ -58,13 +58,13 @@ export async function topicFollowers(
   if (stack) refuse('A deployed store reads its own topics. Bind them in FeatureStore, or leave out --stack.');
   if (pairs.length === 0) refuse('Say what to read, as in --topic orders=shop.public.orders.');
   const cluster = clusterOf(kafka, flags);
-  const { intakeOf } = await import('../../pipeline/ingest/intake.js');
+  const { ingestSchemaOf } = await import('../../pipeline/ingest/schema.js');
   const snapshot = await store.registry.current();
   const subscriptions = [...new Set(pairs)].map((pair) => {
     const [source = '', topic = source, ...rest] = pair.split('=');
     if (rest.length > 0 || !/^[\w.-]{1,249}$/.test(topic))
       refuse(`--topic has ${show(pair)}. Write it as SOURCE=TOPIC.`);
-    intakeOf(snapshot, source);
+    ingestSchemaOf(snapshot, source);
     return { cluster, source, topic, group, from, note, warn };
   });
   const { followTopic } = await import('../../adapters/kafka/follow.js').catch((error: NodeJS.ErrnoException) => {

@@ -1,7 +1,9 @@
 /** `headwater/client`: sends records and looks features up, with the types of the feature file. */
+
 import { partitionKey } from '../../adapters/aws/partition-keys.js';
 import { jsonOf } from '../../adapters/aws/record-bytes.js';
 import type { HeadwaterError } from '../../kernel/errors.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import type { Answer } from '../../pipeline/lookup/lookup.js';
 import { typedAnswer } from './answers.js';
 import { connect } from './connection.js';
@@ -32,12 +34,12 @@ export function createClient(options: ClientOptions): Client {
   async function send(target: Writable | string, records: readonly unknown[], { partitionBy = '' } = {}) {
     const name = nameOf(target);
     const source = typeof target === 'string' ? undefined : sourcePlanOf(target);
-    const stream = source?.kind === 'table' ? undefined : await connection.streamOf(name);
+    const stream = source && !kindOf(source).hasStream ? undefined : await connection.streamOf(name);
     if (!stream) {
       const api = await connection.api();
       const asEvents = () => sendOverHttp(api, `v1/sources/${encodeURIComponent(name)}/events`, records);
       const asRows = () => sendOverHttp(api, `v1/tables/${encodeURIComponent(name)}/rows`, records);
-      if (source) return source.kind === 'table' ? asRows() : asEvents();
+      if (source) return kindOf(source).isTable ? asRows() : asEvents();
       // A name does not say which it is.
       return asEvents().catch((error: HeadwaterError) =>
         error.code === 'not_found' ? asRows() : Promise.reject(error),

@@ -1,6 +1,7 @@
 import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
 import type { Catalog, SetPlan, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { feedOf, kindDeclaredBy, kindOf } from '../../kernel/sources/index.js';
 import { Options } from './options.js';
 import { planSet } from './set.js';
 import { planSource } from './source.js';
@@ -39,8 +40,7 @@ export function buildCatalog(exports: Readonly<Record<string, unknown>>): Catalo
   }
 
   function addSource(definition: Definition): SourcePlan {
-    const kind = definition.kind === 'eventSource' ? 'events' : definition.kind === 'cdcSource' ? 'cdc' : 'table';
-    return add(sources, definition, (options) => planSource(kind, options));
+    return add(sources, definition, (options) => planSource(kindDeclaredBy(definition.kind)!, options));
   }
 
   function addView(definition: Definition): ViewPlan {
@@ -51,7 +51,8 @@ export function buildCatalog(exports: Readonly<Record<string, unknown>>): Catalo
       if (!isKind(source, 'eventSource', 'cdcSource')) {
         return options.fail(`source must be an eventSource, a cdcSource or its .changes, but is ${show(source)}.`);
       }
-      return planView(options, addSource(source), source.kind === 'cdcSource' ? 'rows' : 'events');
+      const plan = addSource(source);
+      return planView(options, plan, kindOf(plan).feed);
     });
   }
 
@@ -83,7 +84,7 @@ export function requiredColumns(catalog: Catalog, source: SourcePlan): Set<strin
   const required = new Set([source.timestamp, source.id, ...source.primaryKey]);
   for (const view of catalog.views.values()) {
     // A table's file may leave columns out: writes merge.
-    if (view.source !== source || view.feed === 'table') continue;
+    if (view.source !== source || feedOf(view).isTable) continue;
     for (const key of view.keys) required.add(key.stored);
     for (const { column, where } of view.inputs) {
       required.add(column?.stored ?? null);

@@ -1,6 +1,7 @@
 /** A feature's definition in plain words. */
-import { feedColumns } from '../../kernel/layout.js';
+
 import type { FeaturePlan, FeedColumn, ViewPlan } from '../../kernel/plan.js';
+import { feedColumns } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
 import { type Scalar, toJson } from '../../kernel/values.js';
 import type { Condition } from '../../kernel/where.js';

@@ -1,15 +1,10 @@
 import { show } from '../../kernel/errors.js';
-import { feedColumns } from '../../kernel/layout.js';
 import type { ComputedColumn, DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
+import { feedColumns, kindOf } from '../../kernel/sources/index.js';
 import { KEY_TYPES } from '../../kernel/types/index.js';
 import type { Options } from './options.js';
 
 const COMMON = ['kind', 'name', 'schema', 'timestamp'];
-const ALLOWED = {
-  events: [...COMMON, 'id', 'watermark', 'retention', 'computed'],
-  cdc: [...COMMON, 'primaryKey', 'table', 'computed', 'changes', 'changeOptions'],
-  table: [...COMMON, 'keys', 'ttl', 'publish', 'schedule'],
-};
 
 function declaredColumn(source: Options, name: string, spec: unknown): DeclaredColumn {
   const options = source.within(`column ${show(name)}`, typeof spec === 'string' ? { type: spec } : spec);
@@ -36,7 +31,8 @@ function tablesOf(options: Options): readonly string[] {
 }
 
 export function planSource(kind: SourcePlan['kind'], options: Options): SourcePlan {
-  options.allow(...ALLOWED[kind]);
+  const { options: own, keyOption, versionsRows, needsTimestamp } = kindOf({ kind });
+  options.allow(...COMMON, ...own);
   const columns = options.entries('schema').map(([name, spec]) => declaredColumn(options, name, spec));
   if (columns.length === 0) options.fail(`schema has no columns. Give it some, as in { user_id: 'string' }.`);
   const computed = options.functions('computed') as ComputedColumn[];
@@ -46,13 +42,12 @@ export function planSource(kind: SourcePlan['kind'], options: Options): SourcePl
     [...columns, ...computed].map(({ name }) => name),
   );
 
-  const keysOption = kind === 'cdc' ? 'primaryKey' : 'keys';
-  const primaryKey = kind === 'events' ? [] : options.strings(keysOption);
-  for (const name of primaryKey) options.column(keysOption, name, columns, KEY_TYPES);
+  const primaryKey = keyOption === null ? [] : options.strings(keyOption);
+  for (const name of primaryKey) options.column(keyOption!, name, columns, KEY_TYPES);
   options.checkColumnNames('key', primaryKey);
-  if (kind === 'cdc' && primaryKey.length === 0) options.fail('primaryKey must name at least one column.');
+  if (versionsRows && primaryKey.length === 0) options.fail(`${keyOption} must name at least one column.`);
 
-  const hasTimestamp = kind === 'events' || options.has('timestamp');
+  const hasTimestamp = needsTimestamp || options.has('timestamp');
   const source: SourcePlan = {
     ...options.metadata(),
     kind,

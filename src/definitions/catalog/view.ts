@@ -1,6 +1,5 @@
 import { show } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
-import { feedColumns } from '../../kernel/layout.js';
 import { LIMITS } from '../../kernel/limits.js';
 import {
   type AggregationName,
@@ -11,6 +10,7 @@ import {
   type SourcePlan,
   type ViewPlan,
 } from '../../kernel/plan.js';
+import { feedColumns } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
 import { KEY_TYPES } from '../../kernel/types/index.js';
 import { COLUMN_TYPES, type ValueType } from '../../kernel/values.js';

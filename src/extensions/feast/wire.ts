@@ -1,7 +1,9 @@
 /** Feast's `POST /get-online-features`, in terms of a lookup. */
+
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
 import type { Catalog, SetPlan } from '../../kernel/plan.js';
+import { feedOf } from '../../kernel/sources/index.js';
 import { getOwn, toJson, type Value } from '../../kernel/values.js';
 import { feastName } from './names.js';
 
@@ -78,7 +80,8 @@ function featureColumns({ at, set, values }: Looked, fullNames: boolean): Answer
       values: values.map((row) => toJson(row[index]!, type)),
       time: new Date(at).toISOString(),
       isFound: (row) =>
-        lookup?.view.feed !== 'table' ||
+        !lookup ||
+        !feedOf(lookup.view).isTable ||
         values[row]!.some((value, other) => lookups[other] === lookup && value !== null),
     };
   });

@@ -1,8 +1,9 @@
-/** What a view takes from a batch of history records. `entriesSql` is its twin. */
+/** What a view takes from a batch of history records. `entriesSql` is its twin, and a test holds them equal. */
 
 import { keyText } from '../keys.js';
 import { beforeColumn, CHANGE, CLEARED, type HistoryRecord, indexIn, type Layout } from '../layout.js';
 import type { Input, ViewPlan } from '../plan.js';
+import { feedOf } from '../sources/index.js';
 import type { Value } from '../values.js';
 import { passes } from '../where.js';
 import { type Entry, entry, retraction } from './nodes.js';
@@ -27,7 +28,9 @@ export function updatesOf(view: ViewPlan, layout: Layout, records: readonly Hist
   const readers = view.inputs.map((input) => inputReader(layout, input));
   const keys = view.keys.map(({ stored }) => at(stored));
   const oldKeys = view.keys.map(({ stored }) => at(beforeColumn(stored)));
-  const [op, changeTime] = [at(CHANGE.op), at(CHANGE.time)];
+  const { retracts, eventTime: timeColumn } = feedOf(view);
+  // The usual event time is a field of the record, and so is in no layout.
+  const [op, time] = [at(CHANGE.op), at(timeColumn)];
   const replaces = [CHANGE.replacesEventTime, CHANGE.replacesKnownTime, CHANGE.replacesSeq].map(at);
 
   const add = (indexes: readonly number[], values: readonly Value[], update: Entry): void => {
@@ -37,12 +40,12 @@ export function updatesOf(view: ViewPlan, layout: Layout, records: readonly Hist
 
   for (const { status, eventTime, knownTime, seq, values } of records) {
     if (status !== 'counted') continue;
-    if (view.feed === 'rows') {
+    if (retracts) {
       const [event, known, oldSeq] = replaces.map((index) => values[index]) as [number, number, number | null];
       if (oldSeq !== null) add(oldKeys, values, retraction({ event, known, seq: oldSeq }, knownTime));
       if (values[op] === 'd') continue;
     }
-    const event = view.feed === 'changes' ? (values[changeTime] as number) : eventTime;
+    const event = time < 0 ? eventTime : (values[time] as number);
     add(
       keys,
       values,

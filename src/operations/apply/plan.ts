@@ -3,6 +3,7 @@
 import { type AffectedModel, modelsAffected } from '../../extensions/models/impact.js';
 import { type Trace, type Traces, tracerOf, withReads } from '../../extensions/models/trace.js';
 import type { Catalog, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
 import { reachMs } from '../../kernel/window.js';
 import { needsPublish } from '../../storage/history/publishes.js';
@@ -184,7 +185,7 @@ export async function planChanges(store: Store, definitions: Definitions): Promi
   return {
     sources: changesOf(
       versions,
-      ({ sources }) => new Map([...sources].filter(([, { kind }]) => kind !== 'table')),
+      ({ sources }) => new Map([...sources].filter(([, source]) => !kindOf(source).isTable)),
       sourceParts,
     ),
     views,

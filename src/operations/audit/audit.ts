@@ -25,7 +25,7 @@ export interface AuditRequest extends Period {
   readonly progress?: Progress;
 }
 
-interface Judged {
+interface Compared {
   readonly lookup: LoggedLookup;
   readonly recomputed: Fields;
   /** By name, for the features that differ. */
@@ -37,15 +37,17 @@ function gravest(outcomes: Iterable<Outcome>): Outcome | undefined {
   return OUTCOMES.find((outcome) => found.has(outcome));
 }
 
-async function judge(store: Store, { definitions, set, lookups }: LookupGroup, skewMs: number, progress?: Progress) {
+async function compare(store: Store, { definitions, set, lookups }: LookupGroup, skewMs: number, progress?: Progress) {
   return withWorkspace(store.scratch, async (workspace) => {
     const histories = await openHistories(workspace, store, { definitions, set, progress });
     const answers = await recompute(workspace, store, { definitions, set, histories, progress }, lookups);
-    const judged = lookups.map((lookup, row): Judged => ({ lookup, recomputed: answers[row]!, outcomes: new Map() }));
+    const compared = lookups.map(
+      (lookup, row): Compared => ({ lookup, recomputed: answers[row]!, outcomes: new Map() }),
+    );
     for (const plan of set.lookups) {
-      const differing = ({ lookup, recomputed }: Judged) =>
+      const differing = ({ lookup, recomputed }: Compared) =>
         plan.outputs.filter((output) => !isSame(lookup.values, recomputed, output));
-      const odd = judged.filter((row) => differing(row).length > 0);
+      const odd = compared.filter((row) => differing(row).length > 0);
       if (odd.length === 0) continue;
       progress?.(`Accounting for differences in ${plan.view.name}`);
       const source = plan.view.source.name;
@@ -61,11 +63,11 @@ async function judge(store: Store, { definitions, set, lookups }: LookupGroup, s
       }
     }
     // A set's own derived features see only the others, so they differ for the same reason, or for none.
-    for (const { lookup, recomputed, outcomes } of judged) {
+    for (const { lookup, recomputed, outcomes } of compared) {
       for (const feature of set.derived.filter((each) => !isSame(lookup.values, recomputed, each)))
         outcomes.set(feature.name, gravest(outcomes.values()) ?? 'mismatched');
     }
-    return judged;
+    return compared;
   });
 }
 
@@ -78,15 +80,15 @@ export async function audit(store: Store, request: AuditRequest): Promise<AuditR
   const skewMs = store.registry.maxAgeMs > 0 ? DEPLOYED_SKEW_MS : 0;
   for (const group of await answeredBy(store, lookups)) {
     const { set } = group;
-    const judged = await judge(store, group, skewMs, request.progress);
-    total.checked += judged.length;
-    for (const { outcomes } of judged) total[gravest(outcomes.values()) ?? 'matched']++;
+    const compared = await compare(store, group, skewMs, request.progress);
+    total.checked += compared.length;
+    for (const { outcomes } of compared) total[gravest(outcomes.values()) ?? 'matched']++;
     for (const { name: feature } of set.outputs) {
       const name = JSON.stringify([set.name, feature]);
       const tally = features.get(name) ?? { set: set.name, feature, ...emptyTally() };
       features.set(name, tally);
-      tally.checked += judged.length;
-      for (const { lookup, recomputed, outcomes } of judged) {
+      tally.checked += compared.length;
+      for (const { lookup, recomputed, outcomes } of compared) {
         const outcome = outcomes.get(feature) ?? 'matched';
         if (++tally[outcome] > EXAMPLES_PER_FEATURE || outcome !== 'mismatched') continue;
         const values = { served: getOwn(lookup.values, feature)!, recomputed: getOwn(recomputed, feature)! };

@@ -1,7 +1,9 @@
 /** Why a key has the values it has: each feature's window, the records in it, and those that were left out. */
+
 import { describeFeature } from '../../definitions/catalog/describe-feature.js';
-import { CHANGE, CLEARED, feedColumns, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
+import { CLEARED, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
 import type { FeaturePlan, LookupPlan, ViewPlan } from '../../kernel/plan.js';
+import { feedColumns, feedOf } from '../../kernel/sources/index.js';
 import { MAX_TIME, MIN_TIME } from '../../kernel/time.js';
 import { getOwn, type Value, type ValueType } from '../../kernel/values.js';
 import { edgeAt } from '../../kernel/window.js';
@@ -55,7 +57,7 @@ export interface Explanation {
 
 const iso = (time: number): string => new Date(Math.min(Math.max(time, MIN_TIME), MAX_TIME)).toISOString();
 
-/** A table of one key's records of every status, each with `_hw_event`, and with `_hw_until` if it was replaced. */
+/** A table of one key's records, counted or not, each with `_hw_event`, and with `_hw_until` if it was replaced. */
 async function recordsOfKey(workspace: Workspace, { view, on }: LookupPlan, history: string, keys: Fields) {
   const isKey = (column: (index: number) => string): string => {
     const tests = view.keys.map(({ type }, index) => {
@@ -66,7 +68,7 @@ async function recordsOfKey(workspace: Workspace, { view, on }: LookupPlan, hist
   };
   const table = workspace.name('records');
   await workspace.run(`CREATE TABLE ${table} AS
-    SELECT *, epoch_ms(${view.feed === 'changes' ? CHANGE.time : SYSTEM.eventTime}) AS _hw_event FROM ${history}
+    SELECT *, epoch_ms(${feedOf(view).eventTime}) AS _hw_event FROM ${history}
     LEFT JOIN (SELECT seq AS _hw_entry, until AS _hw_until FROM (${entriesSql(view, history)})
       WHERE ${isKey((index) => `key${index}`)}) ON _hw_entry = ${SYSTEM.seq}
     WHERE ${isKey((index) => identifier(view.keys[index]!.stored))}
@@ -79,7 +81,9 @@ function takesSql(view: ViewPlan, feature: FeaturePlan): string {
   const types = new Map(feedColumns(view.source, view.feed).map(({ stored, type }) => [stored, type]));
   const tests = where.map((condition) => conditionSql(condition, types.get(condition.column)!));
   if (!column) return ['true', ...tests].join(' AND ');
-  const clears = view.feed === 'table' ? `list_contains(${CLEARED}, ${literal(column.stored, 'string')})` : 'false';
+  const clears = feedOf(view).clearsColumns
+    ? `list_contains(${CLEARED}, ${literal(column.stored, 'string')})`
+    : 'false';
   return [`(${identifier(column.stored)} IS NOT NULL OR ${clears})`, ...tests].join(' AND ');
 }
 

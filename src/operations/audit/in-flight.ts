@@ -6,6 +6,7 @@
 
 import { beforeColumn, CHANGE, SYSTEM } from '../../kernel/layout.js';
 import type { LookupPlan, SetPlan, ViewPlan } from '../../kernel/plan.js';
+import { feedOf } from '../../kernel/sources/index.js';
 import type { Column } from '../../kernel/values.js';
 import { APPLIED_AT, IS_IMPORTED, knownNoEarlierThan } from '../../pipeline/ingest/log/apply-times.js';
 import type { LoggedLookup } from '../../pipeline/lookup/sampling.js';
@@ -49,13 +50,14 @@ async function reproduces(inquiry: Inquiry, keys: readonly Column[], asked: read
 }
 
 /** The records that change each key, as `_hw_key0`... A row that moves also changes the key that it leaves. */
-function touchingSql({ keys, feed }: ViewPlan, history: string): string {
+function touchingSql(view: ViewPlan, history: string): string {
+  const { keys } = view;
   const part = (isOwn: boolean, stored: (name: string) => string, test: string) => {
     const columns = keys.map((key, index) => `, ${identifier(stored(key.stored))} AS _hw_key${index}`).join('');
     return `SELECT *, ${isOwn} AS _hw_own ${columns} FROM ${history} WHERE ${SYSTEM.status} = 'counted' AND (${test})`;
   };
   const moved = keys.map(({ stored }) => `${identifier(stored)} IS DISTINCT FROM ${identifier(beforeColumn(stored))}`);
-  const leaving = feed === 'rows' && keys.length > 0 ? [part(false, beforeColumn, moved.join(' OR '))] : [];
+  const leaving = feedOf(view).retracts && keys.length > 0 ? [part(false, beforeColumn, moved.join(' OR '))] : [];
   return [part(true, String, 'true'), ...leaving].join(' UNION ALL ');
 }
 
@@ -134,11 +136,10 @@ async function historyOfTrials({ workspace, lookup }: Inquiry, joined: Joined, t
     WHERE _hw_missed_from IS NULL OR ${SYSTEM.commit} < _hw_missed_from`);
   // Copies are numbered afresh, so that a change ends only its own trial's copy of a row.
   const renumbered = `SELECT own.* REPLACE (own._hw_copy AS ${SYSTEM.seq}`;
-  const query =
-    lookup.view.feed === 'rows'
-      ? `${renumbered}, ended._hw_copy AS ${CHANGE.replacesSeq}) FROM ${copies} AS own LEFT JOIN ${copies} AS ended
+  const query = feedOf(lookup.view).retracts
+    ? `${renumbered}, ended._hw_copy AS ${CHANGE.replacesSeq}) FROM ${copies} AS own LEFT JOIN ${copies} AS ended
           ON ended._hw_trial = own._hw_trial AND ended.${SYSTEM.seq} = own.${CHANGE.replacesSeq}`
-      : `${renumbered}) FROM ${copies} AS own`;
+    : `${renumbered}) FROM ${copies} AS own`;
   const view = workspace.name('tried');
   await workspace.run(`CREATE VIEW ${view} AS ${query}`);
   return view;

@@ -1,5 +1,5 @@
 import { batchLog } from '../../pipeline/ingest/import/apply.js';
-import { fence } from '../../pipeline/ingest/log/append.js';
+import { fence } from '../../pipeline/ingest/log/log.js';
 import { encodeDocument } from '../../storage/documents.js';
 import { listLogs } from '../../storage/history/listing.js';
 import { publishKey } from '../../storage/history/publishes.js';

@@ -1,9 +1,9 @@
 /** Finishes what writers left behind. It runs every minute on AWS, and in `dev`. */
 
 import { batchLog } from '../../pipeline/ingest/import/apply.js';
-import { catchUp } from '../../pipeline/ingest/log/append.js';
 import type { Cursor } from '../../pipeline/ingest/log/cursor.js';
-import { noteFinished } from '../../pipeline/ingest/log/settled.js';
+import { noteFinished } from '../../pipeline/ingest/log/cursor.js';
+import { catchUp } from '../../pipeline/ingest/log/log.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
 import { releasesOf } from '../../storage/registry/registry.js';

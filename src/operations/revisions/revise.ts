@@ -1,5 +1,5 @@
 /**
- * Carries out an erasure or an undo: decide the edits, put the guards right, rewrite history, and then start the
+ * Carries out an erasure or an undo: decide the edits, repair ids and rows, rewrite history, and then start the
  * source's views again from it. Online state is never patched, so it cannot drift from what a training set reads.
  */
 
@@ -20,7 +20,7 @@ import type { Progress, Store } from '../../storage/store.js';
 import { fenceLogs } from '../backfill/fence.js';
 import { withFreshGenerations } from '../releases/generations.js';
 import { editsOf, hasRows } from './decide.js';
-import { currentRows, freeClaims, repairGuards, restoreClaims } from './guards.js';
+import { currentRows, freeClaims, repairLockables, restoreClaims } from './deduplication.js';
 import { type WholeHistory, wholeHistory } from './whole-history.js';
 
 const withAction = (relation: string, edits: string, test: string): string =>
@@ -42,34 +42,34 @@ async function repairRows(store: Store, workspace: Workspace, history: WholeHist
         (old?: RowVersion) => (old && (seqs as number[]).includes(old.seq) ? staying.get(name) : old),
       ] as const;
     });
-    await repairGuards(store, history.source, new Map(repairs));
+    await repairLockables(store, history.source, new Map(repairs));
   }
 }
 
-/** Gives a table of edits, and says whether any guard depends on them. */
+/** Gives a table of edits, and says whether any id claim or row version depends on them. */
 async function decide(store: Store, workspace: Workspace, revision: Erasure | Undo) {
   const snapshot = await store.registry.refresh();
   const definitions = releasesOf(snapshot).map(({ loaded }) => loaded);
   const history = await wholeHistory(store, workspace, revision.source, snapshot, definitions);
   const edits = workspace.name('edits');
   await workspace.run(`CREATE TABLE ${edits} AS ${editsOf(revision, history)}`);
-  if ((await workspace.count(edits)) === 0) return { edits, isGuarded: false };
+  if ((await workspace.count(edits)) === 0) return { edits, hasIdsOrRows: false };
   const edited = `(${editedSql(`FROM ${history.relation}`, history.layout, edits)})`;
   if (hasRows(history)) await repairRows(store, workspace, history, edits, edited);
   if (history.plan?.id) {
     await restoreClaims(store, workspace, history, withAction(edited, edits, `action <> 'drop'`));
     await freeClaims(store, workspace, history, withAction(history.relation, edits, `action = 'drop'`));
   }
-  return { edits, isGuarded: hasRows(history) || Boolean(history.plan?.id) };
+  return { edits, hasIdsOrRows: hasRows(history) || Boolean(history.plan?.id) };
 }
 
 async function storeEdits(store: Store, revision: Erasure | Undo): Promise<void> {
   const { source, epoch } = revision;
   await fenceLogs(store, source, epoch);
   await withWorkspace(store.scratch, async (workspace) => {
-    let { edits, isGuarded } = await decide(store, workspace, revision);
-    if (isGuarded) {
-      // Until just now, writers were judging new records by the old guards. Those records need edits too.
+    let { edits, hasIdsOrRows } = await decide(store, workspace, revision);
+    if (hasIdsOrRows) {
+      // Until just now, writers were deciding new records by the old ids and rows. Those records need edits too.
       await fenceLogs(store, source, (await updateRegistry(store, (state) => state)).epoch);
       ({ edits } = await decide(store, workspace, revision));
     }

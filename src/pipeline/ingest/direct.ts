@@ -1,14 +1,10 @@
 /** Takes in records that come with no stream behind them: known from when they are committed. */
 import type { ReadableStore, Store } from '../../storage/store.js';
 import { uniqueToken } from '../../storage/support/token.js';
-import { orReject, type Rejection } from './arrival.js';
-import { readChanges } from './deduplication/changes.js';
-import { recordReader } from './deduplication/events.js';
-import { judge } from './deduplication/judge.js';
-import { intakeOf } from './intake.js';
-import { appendCommit, commitOf } from './log/append.js';
-import { type Reject, setAside } from './rejects.js';
-import type { IngestReport } from './report.js';
+import { deciderOf } from './decide/deciders.js';
+import { type IngestReport, ingest, nextKnownTime } from './ingest.js';
+import { orReject, type Reject, type Rejection, setAside } from './rejects.js';
+import { ingestSchemaOf } from './schema.js';
 
 export const DIRECT_LOG = 'direct';
 
@@ -26,10 +22,10 @@ export async function checkRecords(
   source: string,
   records: readonly unknown[],
 ): Promise<Rejection[]> {
-  const intake = intakeOf(await store.registry.current(), source);
-  const read = intake.source.kind === 'cdc' ? (record: unknown) => readChanges(intake, record) : recordReader(intake);
+  const schema = ingestSchemaOf(await store.registry.current(), source);
+  const read = deciderOf(schema.source).reader(schema);
   const rejected: Rejection[] = [];
-  for (const [index, record] of records.entries()) orReject<unknown>(rejected, index, () => read(record));
+  for (const [index, record] of records.entries()) orReject(rejected, index, () => read(record));
   return rejected;
 }
 
@@ -66,34 +62,25 @@ export async function sendRecords(
   records: readonly unknown[],
   { log = DIRECT_LOG }: { log?: string } = {},
 ): Promise<SendResult & IngestReport> {
-  intakeOf(await store.registry.current(), source);
-  let knownTime = 0;
-  const report = await appendCommit<IngestReport>(store, { source, log }, async (slot) => {
-    const intake = intakeOf(slot.snapshot, source);
-    // The next millisecond, because a lookup may already have been answered in this one.
-    knownTime = store.clock.now() + 1;
-    const judgement = await judge(
-      store,
-      slot,
-      intake,
-      records.map((record) => ({ record, knownTime, position: null })),
-    );
-    if (!judgement) return undefined;
-    const result = {
-      records: judgement.records,
-      rejected: judgement.rejected.sort((a, b) => a.index - b.index),
-      conflicts: 0,
-    };
-    if (result.records.length === 0) return { result };
-    const onApplied = (conflicts: number) => Object.assign(result, { conflicts });
-    return { result, commit: commitOf(store, slot, { layout: intake.layout, records: result.records, onApplied }) };
+  ingestSchemaOf(await store.registry.current(), source);
+  const report = await ingest(store, {
+    source,
+    log,
+    // They have no position to be recognised by.
+    skipCommitted: () => records,
+    decode() {
+      const knownTime = nextKnownTime(store);
+      const arrivals = records.map((record, index) => ({ record, index, knownTime, position: null }));
+      return { arrivals, rejected: [], knownTime };
+    },
   });
+  const rejected = report.rejected.toSorted((a, b) => a.index - b.index);
   await setAsideDirect(
     store,
     source,
-    report.rejected.map(({ index, reason }) => ({ text: textOf(records[index]), reason })),
+    rejected.map(({ index, reason }) => ({ text: textOf(records[index]), reason })),
   );
   // The records do not exist before their known time, and a timer may fire early.
-  for (let waits = 0; waits < 3 && store.clock.now() < knownTime; waits++) await store.clock.sleep(1);
-  return { ...report, accepted: records.length - report.rejected.length };
+  for (let waits = 0; waits < 3 && store.clock.now() < report.knownTime; waits++) await store.clock.sleep(1);
+  return { records: report.records, rejected, conflicts: report.conflicts, accepted: records.length - rejected.length };
 }

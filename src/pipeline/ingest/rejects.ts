@@ -1,8 +1,26 @@
 /** Records that could not be used, kept with their bytes and reasons so that they can be sent again. */
 
+import { HeadwaterError } from '../../kernel/errors.js';
 import { encodeDocument } from '../../storage/documents.js';
 import type { ObjectStore } from '../../storage/ports.js';
 import { digest } from '../../storage/support/digest.js';
+
+/** Why one record of a batch cannot be used. */
+export interface Rejection {
+  readonly index: number;
+  readonly reason: string;
+}
+
+/** Runs a step that can find one record unusable. Any other failure is a fault, and is not blamed on the record. */
+export function orReject<T>(rejected: Rejection[], index: number, step: () => T): T | undefined {
+  try {
+    return step();
+  } catch (error) {
+    if (!(error instanceof HeadwaterError)) throw error;
+    rejected.push({ index, reason: error.message });
+    return undefined;
+  }
+}
 
 export interface Reject {
   /** With the log, identifies the record: a replay can put it in a second file. */

@@ -1,4 +1,5 @@
 /** Sends a file's records as live ones. A bad record is set aside, and the rest go on. */
+
 import type { InputFile } from '../../formats/files/inputs.js';
 import { readJsonRecords } from '../../formats/files/json-records.js';
 import { readFiles } from '../../formats/files/read.js';
@@ -6,12 +7,14 @@ import type { BadRow, ReadOptions, ReadResult } from '../../formats/files/types.
 import { messageOf } from '../../kernel/errors.js';
 import { parseJson } from '../../kernel/json.js';
 import { CLEARED } from '../../kernel/layout.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { toJson } from '../../kernel/values.js';
 import { identifier } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import type { Progress, Store } from '../../storage/store.js';
+import { deciderOf } from './decide/deciders.js';
 import { type Send, setAsideDirect } from './direct.js';
-import { type Intake, intakeOf, wantedColumns } from './intake.js';
+import { type IngestSchema, ingestSchemaOf, wantedColumns } from './schema.js';
 
 const BATCH_RECORDS = 2048;
 
@@ -36,18 +39,19 @@ interface Records extends Pick<ReadResult, 'skipped' | 'warnings' | 'locate'>, P
   readonly batches: AsyncIterable<readonly unknown[]>;
 }
 
-async function readRows(workspace: Workspace, intake: Intake, { file, read }: SendFileRequest): Promise<Records> {
-  const { columns, kind } = intake.source;
+async function readRows(workspace: Workspace, schema: IngestSchema, { file, read }: SendFileRequest): Promise<Records> {
+  const { columns } = schema.source;
+  const { clearsColumns } = kindOf(schema.source);
   // A piece of a stream is a few records, and any record may leave a column out.
   const isWhole = file.streamLine === undefined;
-  const wanted = wantedColumns(intake).map((column) => ({ ...column, required: column.required && isWhole }));
+  const wanted = wantedColumns(schema).map((column) => ({ ...column, required: column.required && isWhole }));
   const { relation, rows, present, skipped, warnings, locate } = await readFiles(
     workspace,
     [file],
-    { columns: wanted, trackCleared: kind === 'table' },
+    { columns: wanted, trackCleared: clearsColumns },
     { ...read, skipBad: true },
   );
-  const names = [kind === 'table' ? CLEARED : 'NULL::BIGINT', ...columns.map(({ name }) => identifier(name))];
+  const names = [clearsColumns ? CLEARED : 'NULL::BIGINT', ...columns.map(({ name }) => identifier(name))];
   async function* batches() {
     for await (const chunk of workspace.columns(`SELECT ${names.join(', ')} FROM ${relation}`)) {
       yield transpose(chunk).map(([cleared, ...values]) =>
@@ -61,11 +65,15 @@ async function readRows(workspace: Workspace, intake: Intake, { file, read }: Se
       );
     }
   }
-  const absent = [...intake.required].filter((name) => rows > 0 && !present.has(name));
+  const absent = [...schema.required].filter((name) => rows > 0 && !present.has(name));
   return { batches: batches(), skipped, warnings, locate, absent };
 }
 
-function readChanges({ file, read }: SendFileRequest): Records {
+async function readMessages(
+  _workspace: Workspace,
+  _schema: IngestSchema,
+  { file, read }: SendFileRequest,
+): Promise<Records> {
   const skipped: BadRow[] = [];
   const places: string[] = [];
   async function* batches() {
@@ -85,12 +93,14 @@ function readChanges({ file, read }: SendFileRequest): Records {
   return { batches: batches(), skipped, warnings: [], locate, absent: [] };
 }
 
+const READERS = { rows: readRows, messages: readMessages };
+
 export async function sendFile(store: Store, request: SendFileRequest): Promise<SendFileSummary> {
   const { source, send, progress } = request;
-  const intake = intakeOf(await store.registry.current(), source);
+  const schema = ingestSchemaOf(await store.registry.current(), source);
   return withWorkspace(store.scratch, async (workspace) => {
-    const { batches, skipped, warnings, locate, absent } =
-      intake.source.kind === 'cdc' ? readChanges(request) : await readRows(workspace, intake, request);
+    const read = READERS[deciderOf(schema.source).files];
+    const { batches, skipped, warnings, locate, absent } = await read(workspace, schema, request);
     const refused: { row: number; reason: string }[] = [];
     let sent = 0;
     let accepted = 0;

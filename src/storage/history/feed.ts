@@ -1,6 +1,8 @@
 /** What a view takes from history, in SQL: the twin of the kernel's `updatesOf`. */
-import { beforeColumn, CHANGE, CLEARED, feedColumns, SYSTEM } from '../../kernel/layout.js';
+
+import { beforeColumn, CHANGE, CLEARED, SYSTEM } from '../../kernel/layout.js';
 import type { Input, ViewPlan } from '../../kernel/plan.js';
+import { feedColumns, feedOf } from '../../kernel/sources/index.js';
 import { conditionSql, identifier, text } from '../duckdb/text.js';
 import { PUBLISHED } from './publishes.js';
 
@@ -17,7 +19,7 @@ const clearedSql = (column: string): string =>
   `CASE WHEN ${identifier(column)} IS NULL THEN coalesce(list_contains(${CLEARED}, ${text(column)}), false) ELSE false END`;
 
 /** Whether an entry of the view can have an `until`. */
-export const entriesEnd = ({ feed, publish }: ViewPlan): boolean => feed === 'rows' || publish === 'snapshot';
+export const entriesEnd = (view: ViewPlan): boolean => feedOf(view).retracts || view.publish === 'snapshot';
 
 /**
  * A query for the view's entries in a history relation. An entry counts at `t` when `known <= t < until` and
@@ -32,13 +34,13 @@ export const entriesEnd = ({ feed, publish }: ViewPlan): boolean => feed === 'ro
 export function entriesSql(view: ViewPlan, history: string): string {
   const counted = `${SYSTEM.status} = 'counted'`;
   const keys = view.keys.map(({ stored }) => identifier(stored));
-  const cleared = view.feed === 'table' ? view.inputs.map(({ column }) => clearedSql(column!.stored)) : [];
-  const isRows = view.feed === 'rows';
+  const { clearsColumns, retracts, eventTime } = feedOf(view);
+  const cleared = clearsColumns ? view.inputs.map(({ column }) => clearedSql(column!.stored)) : [];
   const columns = [
     ...keys.map((key, index) => `${key} AS key${index}`),
-    `epoch_ms(${view.feed === 'changes' ? CHANGE.time : SYSTEM.eventTime}) AS event`,
+    `epoch_ms(${eventTime}) AS event`,
     `epoch_ms(${SYSTEM.knownTime}) AS known`,
-    `${isRows ? '_hw_until' : view.publish === 'snapshot' ? PUBLISHED.until : 'NULL::BIGINT'} AS until`,
+    `${retracts ? '_hw_until' : view.publish === 'snapshot' ? PUBLISHED.until : 'NULL::BIGINT'} AS until`,
     `${SYSTEM.seq} AS seq`,
     ...view.inputs.map((input, index) => `${inputSql(view, input)} AS input${index}`),
     ...cleared.map((sql, index) => `${sql} AS cleared${index}`),
@@ -46,8 +48,8 @@ export function entriesSql(view: ViewPlan, history: string): string {
   const ends = `LEFT JOIN (
     SELECT ${CHANGE.replacesSeq} AS _hw_ended, epoch_ms(${SYSTEM.knownTime}) AS _hw_until FROM ${history} WHERE ${counted}
   ) ON _hw_ended = ${SYSTEM.seq}`;
-  const tests = [counted, ...keys.map((key) => `${key} IS NOT NULL`), ...(isRows ? [`${CHANGE.op} <> 'd'`] : [])];
-  return `SELECT ${columns.join(', ')} FROM ${history} ${isRows ? ends : ''} WHERE ${tests.join(' AND ')}`;
+  const tests = [counted, ...keys.map((key) => `${key} IS NOT NULL`), ...(retracts ? [`${CHANGE.op} <> 'd'`] : [])];
+  return `SELECT ${columns.join(', ')} FROM ${history} ${retracts ? ends : ''} WHERE ${tests.join(' AND ')}`;
 }
 
 /** For a view of a change stream's rows: `key0`... `seq` of the versions that `history` ends but does not hold. */

@@ -4,6 +4,7 @@ import { keyText } from '../../kernel/keys.js';
 import { type Entry, entry } from '../../kernel/online/nodes.js';
 import { Horizon, shapeOf } from '../../kernel/online/shape.js';
 import type { ViewPlan } from '../../kernel/plan.js';
+import { feedOf } from '../../kernel/sources/index.js';
 import type { Value } from '../../kernel/values.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import { entriesSql, retractionsSql } from '../history/feed.js';
@@ -33,10 +34,11 @@ export function fillEntriesSql({ clock }: Store, { view, history }: Pick<Fill, '
   const inputs = view.inputs.map((_, index) =>
     shape.valued[index] ? `input${index}` : `nullif(input${index} IS NOT NULL, false) AS input${index}`,
   );
-  const cleared = view.feed === 'table' ? view.inputs.map((_, index) => `cleared${index}`) : [];
+  const { clearsColumns, retracts } = feedOf(view);
+  const cleared = clearsColumns ? view.inputs.map((_, index) => `cleared${index}`) : [];
   const retractions = `UNION ALL BY NAME SELECT *, true AS awaiting FROM (${retractionsSql(view, history)})`;
   return `SELECT event, known, seq, until, awaiting, ${[...keyColumnsOf(view), ...inputs, ...cleared].join(', ')}
-    FROM (SELECT *, false AS awaiting FROM (${entriesSql(view, history)}) ${view.feed === 'rows' ? retractions : ''})
+    FROM (SELECT *, false AS awaiting FROM (${entriesSql(view, history)}) ${retracts ? retractions : ''})
     ${floor === -Infinity ? '' : `WHERE event >= ${floor}`}`;
 }
 

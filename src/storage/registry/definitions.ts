@@ -4,8 +4,9 @@ import { compileFunction } from 'node:vm';
 import { buildCatalog } from '../../definitions/catalog/catalog.js';
 import * as headwater from '../../index.js';
 import { checkFormat } from '../../kernel/errors.js';
-import { type Fingerprints, indexIn, type Layout, layoutOf } from '../../kernel/layout.js';
+import { type Fingerprints, indexIn, type Layout } from '../../kernel/layout.js';
 import type { Catalog, ViewPlan } from '../../kernel/plan.js';
+import { layoutOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { digest } from '../support/digest.js';
 

@@ -2,8 +2,9 @@
  * Fingerprints `computed` functions, so that history is recomputed when one is edited. A function's text is not
  * enough: it may read a constant or call a helper.
  */
-import { layoutOf } from '../../kernel/layout.js';
+
 import type { Catalog, DerivedFeature } from '../../kernel/plan.js';
+import { layoutOf } from '../../kernel/sources/index.js';
 import { digest } from '../support/digest.js';
 import { Script } from './code/script.js';
 import type { Bundle } from './definitions.js';

@@ -1,6 +1,7 @@
 /** What the registry records: which definitions serve, which are being filled, and where their state lives. */
 
 import { HeadwaterError } from '../../kernel/errors.js';
+import type { SourcePlan } from '../../kernel/plan.js';
 import type { ValueType } from '../../kernel/values.js';
 import { decodeDocument } from '../documents.js';
 import type { Frontier } from '../history/listing.js';
@@ -62,7 +63,7 @@ export interface PendingPublish extends Publication {
 }
 
 export interface SourceShape {
-  readonly kind: string;
+  readonly kind: SourcePlan['kind'];
   readonly timestamp: string | null;
   readonly primaryKey: readonly string[];
   readonly columns: Readonly<Record<string, ValueType>>;

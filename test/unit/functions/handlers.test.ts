@@ -211,3 +211,9 @@ test('a sweep leaves a fill to maintenance that has it, until that one must have
   await runMaintenance(store);
   expect(await get('spend', { user: 'a' })).toMatchObject([{ total: 2 }]);
 });
+
+test.each(['aggregator', 'kafka-aggregator', 'writer'])('the %s is bundled without DuckDB', (entry) => {
+  const inputs = bundleEntry(entry, tempFolder()).join('\n');
+  expect(inputs).toMatch(/pipeline\/ingest\/ingest\./);
+  expect(inputs).not.toMatch(/duckdb\/workspace|@duckdb/);
+});

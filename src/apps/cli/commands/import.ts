@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { HeadwaterError } from '../../../kernel/errors.js';
 import { dropRetired } from '../../../operations/releases/retired.js';
 import { dropFailure, failedDrops } from '../../../operations/tables/drops.js';
-import { intakeOf } from '../../../pipeline/ingest/intake.js';
 import { readCursor } from '../../../pipeline/ingest/log/cursor.js';
+import { ingestSchemaOf } from '../../../pipeline/ingest/schema.js';
 import { IMPORT_LOG } from '../../../storage/history/keys.js';
 import { type Context, withContext } from '../context.js';
 import { note, printJson, showProgress, warn, warnOfBadRows } from '../output.js';
@@ -24,7 +24,7 @@ async function runImports(name: string | undefined, _flags: unknown, command: Co
   await withContext(command, async ({ store }) => {
     const { listImports } = await import('../../../pipeline/ingest/import/list.js');
     const snapshot = await store.registry.refresh();
-    if (name !== undefined && !Object.hasOwn(snapshot.sources, name)) intakeOf(snapshot, name);
+    if (name !== undefined && !Object.hasOwn(snapshot.sources, name)) ingestSchemaOf(snapshot, name);
     const iso = (time: number): string => new Date(time).toISOString();
     const imports = [];
     for (const source of name === undefined ? Object.keys(snapshot.sources) : [name]) {

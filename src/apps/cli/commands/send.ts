@@ -48,9 +48,9 @@ async function runSend(source: string, pattern: string | undefined, flags: ReadO
   const work = async (context: Context) => {
     const { findFiles } = await import('../../../formats/files/inputs.js');
     const { fileChunks } = await import('../../../formats/files/stream.js');
-    const { intakeOf } = await import('../../../pipeline/ingest/intake.js');
+    const { ingestSchemaOf } = await import('../../../pipeline/ingest/schema.js');
     // A wrong name is refused at once, however long a pipe stays silent.
-    intakeOf(await context.store.registry.current(), source);
+    ingestSchemaOf(await context.store.registry.current(), source);
     const files = isStdin ? fileChunks(process.stdin, 'stdin', context.store.scratch) : await findFiles([pattern]);
     await sendAll(context, source, files, readOptionsOf(flags));
   };

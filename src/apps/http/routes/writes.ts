@@ -1,11 +1,12 @@
 import type { Context } from 'hono';
+import { checkRecordSize } from '../../../formats/codecs/index.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { checkNesting, parseJson } from '../../../kernel/json.js';
 import { LIMITS } from '../../../kernel/limits.js';
-import { orReject, type Rejection } from '../../../pipeline/ingest/arrival.js';
+import { kindOf } from '../../../kernel/sources/index.js';
 import type { Send } from '../../../pipeline/ingest/direct.js';
-import { intakeOf } from '../../../pipeline/ingest/intake.js';
-import { checkRecordSize } from '../../../pipeline/ingest/message.js';
+import { orReject, type Rejection } from '../../../pipeline/ingest/rejects.js';
+import { ingestSchemaOf } from '../../../pipeline/ingest/schema.js';
 import { deleteStaleUploads, readUpload, uploadsPrefix } from '../../../pipeline/ingest/uploads.js';
 import { isId, newId } from '../../../pipeline/training/dataset/manifest.js';
 import type { SignedUrls } from '../../../storage/ports.js';
@@ -73,11 +74,12 @@ export function writeRoutes(store: Store, send: Send, urls?: SignedUrls): Routes
     return result;
   }
 
-  const sourceOf = async ({ req }: Context) => intakeOf(await store.registry.current(), req.param('name')!).source.name;
+  const sourceOf = async ({ req }: Context) =>
+    ingestSchemaOf(await store.registry.current(), req.param('name')!).source.name;
 
   async function write(context: Context, name: string, isTable: boolean): Promise<Response> {
-    const { source } = intakeOf(await store.registry.current(), name);
-    if ((source.kind === 'table') !== isTable) {
+    const { source } = ingestSchemaOf(await store.registry.current(), name);
+    if (kindOf(source).isTable !== isTable) {
       const route = isTable ? `/v1/sources/${name}/events` : `/v1/tables/${name}/rows`;
       throw new HeadwaterError(
         'not_found',

@@ -6,7 +6,7 @@ import { DAY_MS } from '../../../kernel/time.js';
 import type { Value } from '../../../kernel/values.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { itemKey } from '../../../storage/online/keys.js';
-import type { Settlements } from './guards.js';
+import type { Merges } from './lockable.js';
 
 /** A live copy is recognised for this much known time. */
 export const COPY_WINDOW_MS = DAY_MS;
@@ -42,18 +42,18 @@ export function isClaimed(claims: Claims | undefined, time: number): boolean {
 }
 
 /** The claims of a commit's records that have no place in a stream. Those that have one claimed before the commit. */
-export function claimSettlements(
+export function claimMerges(
   source: SourcePlan,
   header: CommitHeader,
   records: readonly HistoryRecord[],
-): Settlements<Claims> {
-  const settlements = new Map<string, (old: Claims | undefined) => Claims>();
+): Merges<Claims> {
+  const merges = new Map<string, (old: Claims | undefined) => Claims>();
   const idIndex = source.id === null ? -1 : indexIn(header.columns, source.id);
   for (const { values, knownTime: known, status, position } of idIndex < 0 ? [] : records) {
     const id = values[idIndex]!;
     if (id === null || position !== null || status === 'duplicate' || known < header.committedAt - COPY_WINDOW_MS)
       continue;
-    settlements.set(claimKey(source.name, id), (old) => withClaim(old, { known, owner: commitOwner(header) }));
+    merges.set(claimKey(source.name, id), (old) => withClaim(old, { known, owner: commitOwner(header) }));
   }
-  return settlements;
+  return merges;
 }

@@ -5,7 +5,7 @@ import type { SourcePlan } from '../../../kernel/plan.js';
 import type { Value } from '../../../kernel/values.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { itemKey } from '../../../storage/online/keys.js';
-import type { Settlements } from './guards.js';
+import type { Merges } from './lockable.js';
 
 export interface RowVersion {
   readonly revision: number;
@@ -55,11 +55,11 @@ export function versionReader(columns: readonly StoredColumn[]): (record: Histor
   };
 }
 
-export function rowSettlements(
+export function rowMerges(
   source: SourcePlan,
   { columns }: Pick<CommitHeader, 'columns'>,
   records: readonly HistoryRecord[],
-): Settlements<RowVersion> {
+): Merges<RowVersion> {
   const versionOf = versionReader(columns);
   const keyIndexes = source.primaryKey.map((name) => indexIn(columns, name));
   const newer = (a: RowVersion | undefined, b: RowVersion): RowVersion => (a && a.revision >= b.revision ? a : b);

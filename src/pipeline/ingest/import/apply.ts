@@ -13,11 +13,11 @@ import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js
 import type { Progress, Store } from '../../../storage/store.js';
 import { mapAll } from '../../../storage/support/map-all.js';
 import { CLAIM_BATCHES_AT_ONCE, COPY_WINDOW_MS } from '../deduplication/claims.js';
-import type { LogRef, Recover } from '../log/append.js';
-import { settleCommit, staysUncut } from '../log/apply.js';
+import { saveIdsAndRows, staysUncut } from '../log/apply.js';
+import type { LogRef } from '../log/log.js';
 
 /** The records whose ids or rows the commit locked. A row's newest change comes first, as that lifts its lock. */
-function guardedRecords(snapshot: Snapshot, { source, columns, committedAt }: CommitHeader) {
+function lockedRecords(snapshot: Snapshot, { source, columns, committedAt }: CommitHeader) {
   if (indexIn(columns, CHANGE.revision) >= 0) {
     return { columns, clauses: `WHERE ${SYSTEM.status} = 'counted' ORDER BY ${CHANGE.revision} DESC`, concurrency: 1 };
   }
@@ -41,13 +41,13 @@ export async function applyStaged(
   progress?: Progress,
 ): Promise<void> {
   const { header } = file;
-  const guarded = guardedRecords(snapshot, header);
-  if (guarded) {
+  const locked = lockedRecords(snapshot, header);
+  if (locked) {
     const stored = await relationOf(workspace, [file], header.columns);
-    const { columns, clauses, concurrency } = guarded;
-    const settle = (records: HistoryRecord[]) =>
-      settleCommit(store, snapshot, { header: { ...header, columns }, records });
-    await mapAll(recordsOf(workspace, `${stored} ${clauses}`, columns), settle, { concurrency });
+    const { columns, clauses, concurrency } = locked;
+    const save = (records: HistoryRecord[]) =>
+      saveIdsAndRows(store, snapshot, { header: { ...header, columns }, records });
+    await mapAll(recordsOf(workspace, `${stored} ${clauses}`, columns), save, { concurrency });
   }
   const relations = new Map<Layout, string>();
   for (const { view, generation, layout } of targetsOf(snapshot, header.source, header.epoch)) {
@@ -62,14 +62,11 @@ export async function stageImport(store: Store, workspace: Workspace, { source, 
   return file!;
 }
 
-function recoverImport(progress?: Progress): Recover {
-  return async (store, header) => (snapshot) =>
+/** A log as batch jobs use it: they can finish an import of any size. */
+export function batchLog(source: string, log: string, progress?: Progress): LogRef {
+  const applyStored: LogRef['applyStored'] = (store, snapshot, header) =>
     withWorkspace(store.scratch, async (workspace) => {
       await applyStaged(store, workspace, snapshot, await stageImport(store, workspace, header), progress);
     });
-}
-
-/** A log as batch jobs use it: they can finish an import of any size. */
-export function batchLog(source: string, log: string, progress?: Progress): LogRef {
-  return { source, log, ...(log === IMPORT_LOG && { recover: recoverImport(progress) }) };
+  return { source, log, ...(log === IMPORT_LOG && { applyStored }) };
 }

@@ -13,9 +13,9 @@ import { coerceColumn, fieldOf } from '../../../kernel/record.js';
 import { filePath } from '../../../storage/duckdb/text.js';
 import { encodeCommit } from '../../../storage/history/commit-file.js';
 import { writeHistoryFile } from '../../../storage/history/write.js';
-import { orReject, type Rejection } from '../arrival.js';
-import { type ArrivedChange, judgeDecodedChanges, readChanges } from '../deduplication/changes.js';
-import type { Intake } from '../intake.js';
+import { type ArrivedChange, decideDecodedChanges, readChanges } from '../decide/changes.js';
+import { orReject, type Rejection } from '../rejects.js';
+import type { IngestSchema } from '../schema.js';
 import type { ImportJob, KnownAt, PreparedImport } from './prepared.js';
 
 function knownTimeOf(knownAt: KnownAt, message: unknown, change: Change): number {
@@ -48,7 +48,7 @@ async function checkIsJson(file: InputFile, options: ReadOptions): Promise<void>
 }
 
 /** A misspelt column must not turn into zeros. */
-function checkColumns(file: InputFile, { required }: Intake, changes: readonly ArrivedChange[]): void {
+function checkColumns(file: InputFile, { required }: IngestSchema, changes: readonly ArrivedChange[]): void {
   const writes = changes.filter(({ change }) => change.after);
   const lacking = writes[0]?.change.absent.find(
     (name) => required.has(name) && writes.every(({ change }) => change.absent.includes(name)),
@@ -58,9 +58,9 @@ function checkColumns(file: InputFile, { required }: Intake, changes: readonly A
   throw new HeadwaterError('invalid_input', `No row in ${file.name} has the column ${show(lacking)}. ${remedy}`);
 }
 
-/** Undefined if the slot has been taken meanwhile. */
+/** Undefined if the commit's number has been taken meanwhile. */
 export async function prepareChanges(job: ImportJob): Promise<PreparedImport | undefined> {
-  const { store, workspace, slot, intake, knownAt } = job;
+  const { store, workspace, next, schema, knownAt } = job;
   const messages: { text: string; place: string }[] = [];
   const changes: ArrivedChange[] = [];
   const skipped: BadRow[] = [];
@@ -79,25 +79,25 @@ export async function prepareChanges(job: ImportJob): Promise<PreparedImport | u
       const rejected: Rejection[] = [];
       orReject(rejected, index, () => {
         const message = parseJson(text);
-        for (const change of readChanges(intake, message)) {
+        for (const change of readChanges(schema, message)) {
           changes.push({ change, knownTime: knownTimeOf(knownAt, message, change), position: null, index });
         }
       });
       skip(rejected);
       if (index % 4096 === 0) job.progress?.('Reading', index);
     }
-    checkColumns(file, intake, changes.slice(first));
+    checkColumns(file, schema, changes.slice(first));
   }
-  const judgement = await judgeDecodedChanges(store, slot, intake, inDatabaseOrder(changes));
-  if (!judgement) return undefined;
-  skip(judgement.rejected);
+  const decision = await decideDecodedChanges(store, next, schema, inDatabaseOrder(changes));
+  if (!decision) return undefined;
+  skip(decision.rejected);
   return {
-    rows: judgement.records.length,
+    rows: decision.records.length,
     skipped,
     warnings: [],
     async write(header) {
       const file = workspace.file('parquet');
-      await writeFile(file, encodeCommit({ header, records: judgement.records }));
+      await writeFile(file, encodeCommit({ header, records: decision.records }));
       // The import log is never compacted, so it is compressed now.
       return writeHistoryFile(workspace, `FROM read_parquet(${filePath(file)}, hive_partitioning = false)`, header);
     },

@@ -2,8 +2,8 @@
 import type { BadRow, ReadResult } from '../../../formats/files/types.js';
 import { computer } from '../../../kernel/computed.js';
 import { HeadwaterError, messageOf } from '../../../kernel/errors.js';
-import { layoutOf } from '../../../kernel/layout.js';
 import type { SourcePlan } from '../../../kernel/plan.js';
+import { layoutOf } from '../../../kernel/sources/index.js';
 import type { Value } from '../../../kernel/values.js';
 import { identifier } from '../../../storage/duckdb/text.js';
 import { transpose } from '../../../storage/duckdb/workspace.js';
@@ -23,9 +23,9 @@ function narrowed(source: SourcePlan): SourcePlan {
 /** Adds the computed columns. A row that one throws on stops the import, or is skipped if the user asked for that. */
 export async function withComputed(job: ImportJob, read: ReadResult, skipped: BadRow[]): Promise<string> {
   const { workspace, progress } = job;
-  if (job.intake.source.computed.length === 0) return read.relation;
+  if (job.schema.source.computed.length === 0) return read.relation;
   // A row that is set aside is kept whole.
-  const source = job.read.skipBad ? job.intake.source : narrowed(job.intake.source);
+  const source = job.read.skipBad ? job.schema.source : narrowed(job.schema.source);
   const compute = computer(layoutOf(source, {}));
   const writer = await workspace.createTable('computed', [...source.computed, { name: '_hw_failed', type: 'bool' }]);
   const declared = source.columns.map(({ name }) => identifier(name));

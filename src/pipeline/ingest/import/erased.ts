@@ -1,6 +1,6 @@
 import { SYSTEM } from '../../../kernel/layout.js';
 import { keyHashSql } from '../../../storage/history/key-hash.js';
-import { erasedKeys } from '../deduplication/erased.js';
+import { erasedKeys } from '../decide/erased.js';
 import type { ImportJob } from './prepared.js';
 
 /**
@@ -8,9 +8,9 @@ import type { ImportJob } from './prepared.js';
  * files had already been handed over by then. `rows` has the layout's columns and both times.
  */
 export async function withoutErasedRows(job: ImportJob, rows: string): Promise<string> {
-  const { store, workspace, slot, intake, receivedAt } = job;
+  const { store, workspace, next, schema, receivedAt } = job;
   let kept = rows;
-  for (const erased of await erasedKeys(store, slot, -Infinity)) {
+  for (const erased of await erasedKeys(store, next, -Infinity)) {
     const writer = await workspace.createTable('erased', [
       { name: '_hw_hash', type: 'string' },
       { name: '_hw_through', type: 'int' },
@@ -18,7 +18,7 @@ export async function withoutErasedRows(job: ImportJob, rows: string): Promise<s
     const through = [...erased.times.values()].map((at) => (at >= receivedAt ? Number.MAX_SAFE_INTEGER : at));
     writer.append([[...erased.times.keys()], through]);
     writer.close();
-    kept = `(FROM ${kept} ANTI JOIN ${writer.table} ON _hw_hash = ${keyHashSql(erased, intake.layout)}
+    kept = `(FROM ${kept} ANTI JOIN ${writer.table} ON _hw_hash = ${keyHashSql(erased, schema.layout)}
       AND _hw_through >= epoch_ms(least(${SYSTEM.eventTime}, ${SYSTEM.knownTime})))`;
   }
   return kept;

@@ -5,12 +5,14 @@ import { ROW, type WantedColumn } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { indexIn, SYSTEM } from '../../../kernel/layout.js';
 import { plural } from '../../../kernel/plural.js';
+import { kindOf } from '../../../kernel/sources/index.js';
 import type { Value } from '../../../kernel/values.js';
 import { identifier, literal } from '../../../storage/duckdb/text.js';
 import { sequenceOf } from '../../../storage/history/header.js';
 import { scanHistory } from '../../../storage/history/scan.js';
 import { writeHistoryFile } from '../../../storage/history/write.js';
 import { mapAll } from '../../../storage/support/map-all.js';
+import { acquireLocks, lockOf } from '../decide/locks.js';
 import {
   CLAIM_BATCHES_AT_ONCE,
   CLAIM_LIFE_MS,
@@ -19,18 +21,17 @@ import {
   claimKey,
   isClaimed,
 } from '../deduplication/claims.js';
-import { lockOf, takeGuards } from '../deduplication/locks.js';
-import { wantedColumns } from '../intake.js';
+import { wantedColumns } from '../schema.js';
 import { withComputed } from './computed.js';
 import { withoutErasedRows } from './erased.js';
 import type { ImportJob, PreparedImport } from './prepared.js';
 
-function importColumns({ intake, knownAt }: ImportJob): WantedColumn[] {
-  const columns = wantedColumns(intake);
+function importColumns({ schema, knownAt }: ImportJob): WantedColumn[] {
+  const columns = wantedColumns(schema);
   if (!knownAt || !('column' in knownAt)) return columns;
   const name = knownAt.column;
   const needed = { required: true, notNull: true };
-  if (indexIn(intake.layout, name) < 0)
+  if (indexIn(schema.layout, name) < 0)
     return [...columns, { name, type: 'timestamp', path: name.split('.'), ...needed }];
   if (columns[indexIn(columns, name)]?.type !== 'timestamp') {
     throw new HeadwaterError(
@@ -43,7 +44,7 @@ function importColumns({ intake, knownAt }: ImportJob): WantedColumn[] {
 
 /** Locks the ids that live traffic could also bring, and adds those that it already has to `copies`. */
 async function lockRecentIds(job: ImportJob, timed: string, id: string, copies: string): Promise<boolean> {
-  const { store, workspace, slot, now } = job;
+  const { store, workspace, next, now } = job;
   // In the order of their keys, which the embedded store writes many times faster.
   const recent = `SELECT ${ROW}, ${id}, ${SYSTEM.knownTime} FROM ${timed} ANTI JOIN ${copies} USING (${ROW})
     WHERE ${id} IS NOT NULL AND ${SYSTEM.knownTime} >= ${literal(now - COPY_WINDOW_MS, 'timestamp')} ORDER BY ${id}`;
@@ -51,13 +52,13 @@ async function lockRecentIds(job: ImportJob, timed: string, id: string, copies: 
   let isOurs = true;
   const lock = async ([rows, ids, knowns]: Value[][]): Promise<void> => {
     if (!isOurs) return;
-    const keys = ids!.map((value) => claimKey(slot.source, value));
+    const keys = ids!.map((value) => claimKey(next.source, value));
     const knownOf = new Map(keys.map((key, index) => [key, knowns![index] as number]));
-    const claims = await takeGuards<Claims>(store, slot, {
+    const claims = await acquireLocks<Claims>(store, next, {
       keys,
       mostlyNew: true,
       expiresAt: now + CLAIM_LIFE_MS,
-      change: (value, key) => (isClaimed(value, knownOf.get(key)!) ? undefined : { value, lock: lockOf(slot) }),
+      change: (value, key) => (isClaimed(value, knownOf.get(key)!) ? undefined : { value, lock: lockOf(next) }),
     });
     if (claims)
       claimed.append([rows!.filter((_, index) => isClaimed(claims.get(keys[index]!), knowns![index] as number))]);
@@ -71,10 +72,10 @@ async function lockRecentIds(job: ImportJob, timed: string, id: string, copies: 
 
 /** A table of the rows that are copies: of an earlier-known row of the import, or of one that the store has. */
 async function findCopies(job: ImportJob, timed: string, idColumn: string): Promise<string | undefined> {
-  const { store, workspace, intake } = job;
+  const { store, workspace, schema } = job;
   const id = identifier(idColumn);
-  const idLayout = [intake.layout[indexIn(intake.layout, idColumn)]!];
-  const history = await scanHistory(workspace, store.objects, intake.source.name, idLayout);
+  const idLayout = [schema.layout[indexIn(schema.layout, idColumn)]!];
+  const history = await scanHistory(workspace, store.objects, schema.source.name, idLayout);
   const copies = workspace.name('copies');
   await workspace.run(`CREATE TABLE ${copies} AS
     SELECT ${ROW} FROM ${timed} WHERE ${id} IN (SELECT ${id} FROM ${timed} GROUP BY ALL HAVING count(*) > 1)
@@ -86,12 +87,13 @@ async function findCopies(job: ImportJob, timed: string, idColumn: string): Prom
   return (await lockRecentIds(job, timed, id, copies)) ? copies : undefined;
 }
 
-/** Undefined if the slot has been taken meanwhile. */
+/** Undefined if the commit's number has been taken meanwhile. */
 export async function prepareEvents(job: ImportJob): Promise<PreparedImport | undefined> {
-  const { workspace, slot, knownAt, progress } = job;
-  const { source } = job.intake;
+  const { workspace, next, knownAt, progress } = job;
+  const { source } = job.schema;
   progress?.('Reading');
-  const request = { columns: importColumns(job), trackCleared: source.kind === 'table' };
+  const { clearsColumns } = kindOf(source);
+  const request = { columns: importColumns(job), trackCleared: clearsColumns };
   const read = await readFiles(workspace, job.files, request, job.read);
   const skipped = [...read.skipped];
   const computed = await withComputed(job, read, skipped);
@@ -110,9 +112,7 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
   const isCopy = copies && (await workspace.count(copies)) > 0 ? `${ROW} IN (FROM ${copies})` : 'false';
   const lag = `epoch_ms(${SYSTEM.knownTime}) - epoch_ms(${SYSTEM.eventTime})`;
   const isLate = source.watermarkMs === null ? 'false' : `${lag} > ${source.watermarkMs}`;
-  const unread = source.columns
-    .filter(({ name }) => source.kind === 'events' && !read.present.has(name))
-    .map(({ name }) => name);
+  const unread = source.columns.filter(({ name }) => !clearsColumns && !read.present.has(name)).map(({ name }) => name);
 
   return {
     rows: read.rows,
@@ -127,7 +127,7 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
     write: (header) =>
       writeHistoryFile(
         workspace,
-        `SELECT *, ${sequenceOf(slot.previous.logNumber, slot.previous.records)} + ${ROW} AS ${SYSTEM.seq},
+        `SELECT *, ${sequenceOf(next.previous.logNumber, next.previous.records)} + ${ROW} AS ${SYSTEM.seq},
           CASE WHEN ${isCopy} THEN 'duplicate' WHEN ${isLate} THEN 'late' ELSE 'counted' END AS ${SYSTEM.status},
           NULL AS ${SYSTEM.position}, ${header.commit} AS ${SYSTEM.commit}, ${header.epoch} AS ${SYSTEM.epoch},
           ${literal(header.committedAt, 'timestamp')} AS ${SYSTEM.committedAt}

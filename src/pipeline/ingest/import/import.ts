@@ -1,4 +1,5 @@
 /** An import is one commit, so it enters history whole or not at all. */
+
 import { hashFile, type InputFile } from '../../../formats/files/inputs.js';
 import type { BadRow, ReadOptions } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
@@ -6,18 +7,23 @@ import { type RecordStatus, SYSTEM } from '../../../kernel/layout.js';
 import { getOwn } from '../../../kernel/values.js';
 import { filePath } from '../../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../../storage/duckdb/workspace.js';
+import type { CommitHeader } from '../../../storage/history/header.js';
 import { commitKey, IMPORT_LOG } from '../../../storage/history/keys.js';
+import type { StagedFile } from '../../../storage/history/scan.js';
 import { releasesOf } from '../../../storage/registry/registry.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { digest } from '../../../storage/support/digest.js';
+import { deciderOf } from '../decide/deciders.js';
 import { setAsideDirect } from '../direct.js';
-import { intakeOf } from '../intake.js';
-import { appendCommit, catchUp, type Decision, headerOf, type NextCommit } from '../log/append.js';
+import { createCommit, headerOf, type NextCommit } from '../log/commit.js';
+import { advanceCursor } from '../log/cursor.js';
+import { catchUp, finishCommit, nextCommit, retryOnLog } from '../log/log.js';
+import { ingestSchemaOf } from '../schema.js';
 import { applyStaged, batchLog, stageImport } from './apply.js';
 import { prepareChanges } from './changes.js';
 import { prepareEvents } from './events.js';
 import { listImports, type StoredImport } from './list.js';
-import type { KnownAt } from './prepared.js';
+import type { ImportJob, KnownAt } from './prepared.js';
 
 export interface ImportRequest {
   readonly source: string;
@@ -42,6 +48,8 @@ export interface ImportSummary extends Record<RecordStatus, number> {
 }
 
 const NO_RECORDS: Record<RecordStatus, number> = { counted: 0, late: 0, duplicate: 0, stale: 0 };
+
+const PREPARERS = { rows: prepareEvents, messages: prepareChanges };
 
 /** Each snapshot is a whole table, so it may hold a file that an earlier one had. */
 function repeatsCountFrom({ snapshot, source }: NextCommit): number {
@@ -74,100 +82,108 @@ async function resumedSummary(store: Store, workspace: Workspace, { files, hashe
   return { id: header.import.id, resumed: true as const, ...(await countByStatus(workspace, path)), repeatedFiles };
 }
 
-async function decide(
-  store: Store,
-  workspace: Workspace,
-  slot: NextCommit,
-  request: Run,
-): Promise<Decision<ImportSummary> | undefined> {
-  const { source, read = {}, receivedAt, hashes, progress } = request;
-  if (slot.snapshot.revising.some((revision) => revision.kind === 'undo' && revision.source === source)) {
+interface HashedFile {
+  readonly file: InputFile;
+  readonly hash: string;
+}
+
+/** Tells new files from those that an import holds. Undefined if an earlier import had first to be finished. */
+async function skipImported(store: Store, next: NextCommit, run: Run) {
+  const { source, hashes, progress } = run;
+  if (next.snapshot.revising.some((revision) => revision.kind === 'undo' && revision.source === source)) {
     const remedy = 'Try again when that ends; if it has stopped, run it again.';
     throw new HeadwaterError('unavailable', `An import into ${show(source)} is being undone. ${remedy}`);
   }
   const earlier = await listImports(store.objects, source);
-  const unfinished = earlier.find(({ commit }) => commit >= slot.commit);
+  const unfinished = earlier.find(({ commit }) => commit >= next.commit);
   if (unfinished) {
-    request.finished.push(unfinished);
+    run.finished.push(unfinished);
     // The files may be in it, so it must be finished before they are called imported.
     await catchUp(store, batchLog(source, IMPORT_LOG, progress));
     return undefined;
   }
-  const since = repeatsCountFrom(slot);
+  const since = repeatsCountFrom(next);
   const standing = earlier.filter(({ undo, epoch }) => !undo && epoch >= since);
   const seen = new Set(standing.flatMap((header) => header.import.files.map(({ hash }) => hash)));
-  const all = request.files.map((file, index) => ({ file, hash: hashes[index]! }));
+  const all = run.files.map((file, index) => ({ file, hash: hashes[index]! }));
   const fresh = all.filter(({ hash }) => !seen.has(hash) && seen.add(hash));
   const repeatedFiles = all.filter((each) => !fresh.includes(each)).map(({ file }) => file.name);
-  const nothing = { id: null, rows: 0, ...NO_RECORDS, repeatedFiles, skipped: [], warnings: [] };
-  if (fresh.length === 0) return { result: { ...nothing, ...(await resumedSummary(store, workspace, request)) } };
+  return { fresh, repeatedFiles };
+}
 
-  const intake = intakeOf(slot.snapshot, source);
-  const now = store.clock.now();
-  const knownAt = request.knownAt === 'now' ? { time: now } : request.knownAt;
-  const job = {
-    store,
-    workspace,
-    slot,
-    intake,
-    files: fresh.map(({ file }) => file),
-    knownAt,
-    read,
-    now,
-    receivedAt,
-    progress,
-  };
-  const prepared = await (intake.source.kind === 'cdc' ? prepareChanges : prepareEvents)(job);
-  if (!prepared) return undefined;
-  const { rows, skipped, warnings } = prepared;
-  if (rows === 0) return { result: { ...nothing, skipped, warnings } };
-
+function importHeader({ store, next, schema, knownAt, now }: ImportJob, fresh: readonly HashedFile[], rows: number) {
   const files = fresh.map(({ file, hash }) => ({ name: file.name, hash }));
-  const id = digest([source, slot.commit, files]).slice(0, 12);
+  const id = digest([next.source, next.commit, files]).slice(0, 12);
   const known = knownAt && ('column' in knownAt ? knownAt.column : new Date(knownAt.time).toISOString());
-  const header = {
-    ...headerOf(store, slot, intake.layout, rows),
+  return {
+    ...headerOf(store, next, schema.layout, rows),
     committedAt: now,
     import: { id, files, rows, knownAt: known ?? null },
   };
-  progress?.('Writing history');
-  const path = await prepared.write(header);
+}
 
-  const { commit } = slot;
-  const key = commitKey(source, IMPORT_LOG, commit);
-  const staged = {
-    key,
-    path,
-    header,
-    log: IMPORT_LOG,
-    first: commit,
-    last: commit,
-    from: commit,
-    size: 0,
-    modifiedAt: now,
-  };
-  return {
-    result: { ...nothing, id, ...(await countByStatus(workspace, path)), skipped, warnings },
-    commit: {
-      header,
-      body: { file: path },
-      apply: (snapshot) => applyStaged(store, workspace, snapshot, staged, progress),
-    },
-  };
+/** The commit's local copy, which saves fetching it again. */
+function stagedAt(path: string, header: CommitHeader): StagedFile {
+  const { source, log, commit, committedAt } = header;
+  const key = commitKey(source, log, commit);
+  return { key, path, header, log, first: commit, last: commit, from: commit, size: 0, modifiedAt: committedAt };
+}
+
+/** The five steps of `ingest`, over files that need not fit in memory. */
+function ingestFiles(store: Store, workspace: Workspace, run: Run): Promise<ImportSummary> {
+  const { source, read = {}, receivedAt, progress } = run;
+  const log = batchLog(source, IMPORT_LOG, progress);
+  return retryOnLog(store, log, async (): Promise<ImportSummary | undefined> => {
+    const next = await nextCommit(store, log);
+    if (!next) return undefined;
+
+    // 1. Skip the files that are already imported.
+    const sorted = await skipImported(store, next, run);
+    if (!sorted) return undefined;
+    const { fresh, repeatedFiles } = sorted;
+    const nothing = { id: null, rows: 0, ...NO_RECORDS, repeatedFiles, skipped: [], warnings: [] };
+    if (fresh.length === 0) return { ...nothing, ...(await resumedSummary(store, workspace, run)) };
+
+    // 2. Decide.
+    const schema = ingestSchemaOf(next.snapshot, source);
+    const now = store.clock.now();
+    const knownAt = run.knownAt === 'now' ? { time: now } : run.knownAt;
+    const files = fresh.map(({ file }) => file);
+    const job = { store, workspace, next, schema, files, knownAt, read, now, receivedAt, progress };
+    const prepared = await PREPARERS[deciderOf(schema.source).files](job);
+    if (!prepared) return undefined;
+    const { rows, skipped, warnings } = prepared;
+    if (rows === 0) return { ...nothing, skipped, warnings };
+
+    // 3. Commit.
+    const header = importHeader(job, fresh, rows);
+    progress?.('Writing history');
+    const path = await prepared.write(header);
+    const summary = { ...nothing, id: header.import.id, ...(await countByStatus(workspace, path)), skipped, warnings };
+    const outcome = await createCommit(store, header, { file: path });
+    if (outcome.state === 'finished') return summary;
+    if (outcome.state === 'lost') {
+      await finishCommit(store, log, outcome.winner);
+      return undefined;
+    }
+
+    // 4. Apply.
+    await applyStaged(store, workspace, await store.registry.current(header.epoch), stagedAt(path, header), progress);
+
+    // 5. Advance.
+    await advanceCursor(store, header, outcome.cursor);
+    return summary;
+  });
 }
 
 /** Adds files to history and to the online store. Run again, it finishes what is unfinished and repeats nothing. */
 export async function importFiles(store: Store, request: ImportRequest): Promise<ImportSummary> {
-  intakeOf(await store.registry.current(), request.source);
+  ingestSchemaOf(await store.registry.current(), request.source);
   const { receivedAt = store.clock.now() + 1 } = request;
   const hashes: string[] = [];
   for (const file of request.files) hashes.push(await hashFile(file));
   const run: Run = { ...request, receivedAt, hashes, finished: [] };
-  const summary = await withWorkspace(store.scratch, (workspace) =>
-    appendCommit(store, batchLog(request.source, IMPORT_LOG, request.progress), (slot) =>
-      decide(store, workspace, slot, run),
-    ),
-  );
+  const summary = await withWorkspace(store.scratch, (workspace) => ingestFiles(store, workspace, run));
   await setAsideDirect(
     store,
     request.source,

@@ -3,8 +3,8 @@ import type { BadRow, ReadOptions } from '../../../formats/files/types.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import type { Progress, Store } from '../../../storage/store.js';
-import type { Intake } from '../intake.js';
-import type { NextCommit } from '../log/append.js';
+import type { NextCommit } from '../log/commit.js';
+import type { IngestSchema } from '../schema.js';
 
 /** When imported records became known: at their own time, at a column's, or all at one. */
 export type KnownAt = { readonly column: string } | { readonly time: number } | undefined;
@@ -12,8 +12,8 @@ export type KnownAt = { readonly column: string } | { readonly time: number } | 
 export interface ImportJob {
   readonly store: Store;
   readonly workspace: Workspace;
-  readonly slot: NextCommit;
-  readonly intake: Intake;
+  readonly next: NextCommit;
+  readonly schema: IngestSchema;
   readonly files: readonly InputFile[];
   readonly knownAt: KnownAt;
   readonly read: ReadOptions;
@@ -23,7 +23,7 @@ export interface ImportJob {
   readonly progress?: Progress;
 }
 
-/** An import whose statuses are settled. */
+/** An import whose duplicates, lateness and old rows are decided. */
 export interface PreparedImport {
   readonly rows: number;
   readonly skipped: readonly BadRow[];

@@ -1,4 +1,4 @@
-/** Reads back what `applied.ts` records. */
+/** Reads back when each commit was applied, which `advanceCursor` records. */
 
 import { SYSTEM } from '../../../kernel/layout.js';
 import { MAX_TIME } from '../../../kernel/time.js';
@@ -11,8 +11,7 @@ import { LOG_COLUMN } from '../../../storage/history/scan.js';
 import type { ObjectStore } from '../../../storage/ports.js';
 import type { Store } from '../../../storage/store.js';
 import { mapAll } from '../../../storage/support/map-all.js';
-import { type ApplyLags, appliedKey, appliedPrefix } from './applied.js';
-import { readCursor } from './cursor.js';
+import { type ApplyLags, appliedKey, appliedPrefix, readCursor } from './cursor.js';
 
 /** Timestamp: when the record's commit was wholly applied, or the end of time if it has not been. */
 export const APPLIED_AT = '_hw_applied_at';

@@ -5,6 +5,7 @@ import type { HistoryRecord, Layout } from '../../../kernel/layout.js';
 import { shapeOf } from '../../../kernel/online/shape.js';
 import { updatesOf } from '../../../kernel/online/updates.js';
 import type { ViewPlan } from '../../../kernel/plan.js';
+import { feedOf, kindOf } from '../../../kernel/sources/index.js';
 import type { Commit } from '../../../storage/history/commit-file.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { IMPORT_LOG } from '../../../storage/history/keys.js';
@@ -13,11 +14,10 @@ import { targetsOf } from '../../../storage/online/targets.js';
 import { applyUpdates, type KeyUpdate } from '../../../storage/online/writer.js';
 import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
-import { CLAIM_LIFE_MS, claimSettlements } from '../deduplication/claims.js';
-import { settleGuards } from '../deduplication/guards.js';
-import { rowSettlements } from '../deduplication/rows.js';
-import { measureCommit } from './measure.js';
-import { isLongFinished, settledCommits } from './settled.js';
+import { CLAIM_LIFE_MS, claimMerges } from '../deduplication/claims.js';
+import { mergeAndUnlock } from '../deduplication/lockable.js';
+import { rowMerges } from '../deduplication/rows.js';
+import { isLongFinished, settledCommits } from './cursor.js';
 
 const LARGEST_IMPORT_IN_MEMORY = 50_000;
 
@@ -28,7 +28,7 @@ export const fitsInMemory = (header: CommitHeader): boolean => (header.import?.r
  * stream's rows, as only SQL pairs a version with its retraction beforehand.
  */
 export const staysUncut = (view: ViewPlan, header: CommitHeader): boolean =>
-  view.feed === 'rows' && fitsInMemory(header);
+  feedOf(view).retracts && fitsInMemory(header);
 
 async function applyImport(store: Store, updates: readonly KeyUpdate[], header: CommitHeader, isUncut: boolean) {
   const sorted = updates.map((update) => ({
@@ -38,13 +38,33 @@ async function applyImport(store: Store, updates: readonly KeyUpdate[], header: 
   return applyInChunks(store, sorted, header, isUncut);
 }
 
-/** Writes the id claims or row versions that the commit decided. */
-export async function settleCommit(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
+/** Writes the id claims or row versions that the commit decided, and lifts its locks. */
+export async function saveIdsAndRows(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
   const [source] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(header.source) ?? []);
-  if (source?.kind === 'cdc') await settleGuards(store, header, rowSettlements(source, header, records));
+  if (source && kindOf(source).versionsRows) await mergeAndUnlock(store, header, rowMerges(source, header, records));
   if (!source?.id) return;
   const expiresAt = store.clock.now() + CLAIM_LIFE_MS;
-  await settleGuards(store, header, claimSettlements(source, header, records), { expiresAt, mostlyNew: true });
+  await mergeAndUnlock(store, header, claimMerges(source, header, records), { expiresAt, mostlyNew: true });
+}
+
+/** Measured when applied, so that a commit finished after a crash shows its real freshness. Imports are not traffic. */
+function measureCommit({ metrics, clock }: Store, { header, records }: Commit, conflicts: number): void {
+  if (!metrics || header.log === IMPORT_LOG) return;
+  const now = clock.now();
+  const freshness: number[] = [];
+  let repeated = 0;
+  for (const { status, knownTime } of records) {
+    if (status === 'counted') freshness.push(Math.max(0, now - knownTime));
+    else if (status === 'duplicate') repeated++;
+  }
+  const measures = {
+    Freshness: freshness,
+    RecordsAccepted: records.length,
+    RecordsLate: records.length - freshness.length - repeated,
+    RecordsRepeated: repeated,
+    WriteConflicts: conflicts,
+  };
+  metrics.record(measures, header.source);
 }
 
 /** Returns how many writes lost a race and were made again. */
@@ -65,7 +85,7 @@ export async function applyCommit(store: Store, snapshot: Snapshot, commit: Comm
     const byKey = updatesOf(view, layout, conformed.get(layout)!);
     byView.push({ view, updates: Array.from(byKey, ([key, entries]) => ({ shape, prefix, key, entries })) });
   }
-  await settleCommit(store, snapshot, commit);
+  await saveIdsAndRows(store, snapshot, commit);
   let conflicts = 0;
   if (header.log === IMPORT_LOG) {
     for (const { view, updates } of byView)

@@ -21,16 +21,16 @@ export interface Failures {
 }
 
 /** One log's records in one stored object. */
-export interface Parcel extends RejectFile {
+export interface DeadLetterBatch extends RejectFile {
   /** For a batch that ran out of retries. `last` is its last position, which can be a tombstone's. */
   readonly failure?: { readonly reason: string; readonly failedAt: number; readonly last: string };
 }
 
 /** A stored object. It is read when needed, as all of them together may not fit in memory. */
-export interface Holder {
+export interface DeadLetterFile {
   readonly key: string;
   /** None once the object is gone. */
-  read(): Promise<Parcel[]>;
+  read(): Promise<DeadLetterBatch[]>;
   remove(): Promise<void>;
 }
 
@@ -42,7 +42,7 @@ export interface Selection {
   readonly warn: (message: string) => void;
 }
 
-function parcelsOf({ reason, failedAt, batches }: FailedBatches): Parcel[] {
+function deadLettersOf({ reason, failedAt, batches }: FailedBatches): DeadLetterBatch[] {
   return batches.flatMap(({ source, log, messages }) => {
     if (messages.length === 0) return [];
     const last = messages
@@ -58,11 +58,14 @@ function parcelsOf({ reason, failedAt, batches }: FailedBatches): Parcel[] {
   });
 }
 
-export async function listHolders(rejects: ObjectStore, { source, failures, warn }: Selection): Promise<Holder[]> {
-  const holders = async (
+export async function listDeadLetterFiles(
+  rejects: ObjectStore,
+  { source, failures, warn }: Selection,
+): Promise<DeadLetterFile[]> {
+  const filesIn = async (
     objects: ObjectStore,
     prefix: string,
-    decode: (bytes: Uint8Array, key: string) => Promise<Parcel[]>,
+    decode: (bytes: Uint8Array, key: string) => Promise<DeadLetterBatch[]>,
   ) =>
     (await objects.list(prefix)).map(({ key }) => ({
       key,
@@ -70,8 +73,8 @@ export async function listHolders(rejects: ObjectStore, { source, failures, warn
       async read() {
         const bytes = await objects.get(key);
         try {
-          const parcels = bytes ? await decode(bytes, key) : [];
-          return parcels.some((parcel) => parcel.source === (source ?? parcel.source)) ? parcels : [];
+          const batches = bytes ? await decode(bytes, key) : [];
+          return batches.some((batch) => batch.source === (source ?? batch.source)) ? batches : [];
         } catch (error) {
           if (error instanceof HeadwaterError && ['unavailable', 'forbidden'].includes(error.code)) throw error;
           warn(`${key} was left alone: ${messageOf(error)}`);
@@ -81,9 +84,9 @@ export async function listHolders(rejects: ObjectStore, { source, failures, warn
     }));
   const prefix = source === undefined ? REJECTS_PREFIX : rejectsPrefix(source);
   return [
-    ...(await holders(rejects, prefix, async (bytes, key) => [decodeDocument<RejectFile>(bytes, key)])),
+    ...(await filesIn(rejects, prefix, async (bytes, key) => [decodeDocument<RejectFile>(bytes, key)])),
     ...(failures
-      ? await holders(failures.objects, '', async (bytes, key) => parcelsOf(await failures.decode(bytes, key)))
+      ? await filesIn(failures.objects, '', async (bytes, key) => deadLettersOf(await failures.decode(bytes, key)))
       : []),
   ];
 }
@@ -95,18 +98,18 @@ export async function removeWaiting(
   goes: (record: Reject, source: string) => boolean,
 ): Promise<number> {
   let removed = 0;
-  const clean = async (holder: Holder): Promise<void> => {
+  const clean = async (file: DeadLetterFile): Promise<void> => {
     let found = 0;
-    const cleaned = (await holder.read()).map((parcel) => {
-      const records = parcel.records.filter((record) => !goes(record, parcel.source));
-      found += parcel.records.length - records.length;
-      return { ...parcel, records };
+    const cleaned = (await file.read()).map((batch) => {
+      const records = batch.records.filter((record) => !goes(record, batch.source));
+      found += batch.records.length - records.length;
+      return { ...batch, records };
     });
     if (found === 0) return;
-    for (const parcel of cleaned) await setAside(objects, parcel);
-    await holder.remove();
+    for (const batch of cleaned) await setAside(objects, batch);
+    await file.remove();
     removed += found;
   };
-  await mapAll(await listHolders(objects, selection), clean, { concurrency: 16 });
+  await mapAll(await listDeadLetterFiles(objects, selection), clean, { concurrency: 16 });
   return removed;
 }

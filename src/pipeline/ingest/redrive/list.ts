@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { pMapIterable } from 'p-map';
 import type { ObjectStore } from '../../../storage/ports.js';
-import { listHolders, type Selection } from './dead-letters.js';
+import { listDeadLetterFiles, type Selection } from './dead-letters.js';
 
 interface Listed {
   readonly source: string;
@@ -19,10 +19,10 @@ export type Waiting =
 /** Each rejected record once, though a replay may have set it aside twice; and then each failed batch. */
 export async function* listWaiting(objects: ObjectStore, selection: Selection): AsyncGenerator<Waiting> {
   const seen = new Set<string>();
-  const holders = await listHolders(objects, selection);
-  const read = pMapIterable(holders, async ({ key, read }) => ({ key, parcels: await read() }), { concurrency: 16 });
-  for await (const { key, parcels } of read) {
-    for (const { source, log, records, failure } of parcels) {
+  const files = await listDeadLetterFiles(objects, selection);
+  const read = pMapIterable(files, async ({ key, read }) => ({ key, batches: await read() }), { concurrency: 16 });
+  for await (const { key, batches } of read) {
+    for (const { source, log, records, failure } of batches) {
       if (failure) {
         const at = new Date(failure.failedAt).toISOString();
         yield { kind: 'batch', source, log, at, reason: failure.reason, records: records.length, object: key };

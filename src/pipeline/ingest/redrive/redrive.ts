@@ -4,9 +4,9 @@ import { show } from '../../../kernel/errors.js';
 import { releasesOf } from '../../../storage/registry/registry.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { mapAll } from '../../../storage/support/map-all.js';
-import { streamPosition } from '../arrival.js';
+import { streamPosition } from '../log/commit.js';
 import { setAside } from '../rejects.js';
-import { type Holder, listHolders, type Parcel, type Selection } from './dead-letters.js';
+import { type DeadLetterBatch, type DeadLetterFile, listDeadLetterFiles, type Selection } from './dead-letters.js';
 import { type RedriveSummary, Sender } from './sender.js';
 
 const COMMIT_RECORDS = 5000;
@@ -21,12 +21,12 @@ export interface RedriveRequest extends Selection {
 /** An object goes only once each of its records is in history, or in a smaller file that was written first. */
 async function clear(
   store: Store,
-  { holder, parcels }: { holder: Holder; parcels: readonly Parcel[] },
+  { file, batches }: { file: DeadLetterFile; batches: readonly DeadLetterBatch[] },
   kept: ReadonlyMap<string, string | null>,
   discard: boolean,
 ): Promise<void> {
   let isReplaced = false;
-  for (const { source, log, records, failure } of parcels) {
+  for (const { source, log, records, failure } of batches) {
     const left = records.flatMap((record) => {
       const reason = kept.get(streamPosition(log, record.position));
       return reason === undefined || (discard && reason !== null)
@@ -35,28 +35,28 @@ async function clear(
     });
     const isWhole = !failure && left.length === records.length;
     if (isWhole && left.every(({ reason }, index) => reason === records[index]!.reason)) return;
-    isReplaced ||= (await setAside(store.objects, { source, log, records: left })) === holder.key;
+    isReplaced ||= (await setAside(store.objects, { source, log, records: left })) === file.key;
   }
-  if (!isReplaced) await holder.remove();
+  if (!isReplaced) await file.remove();
 }
 
 /** By source: runs of objects, oldest first, each of a size for one commit. */
-async function planCommits(holders: readonly Holder[]): Promise<Map<string, Holder[][]>> {
-  const describe = async (holder: Holder) => {
-    const parcels = await holder.read();
-    const records = parcels.flatMap((parcel) => parcel.records);
+async function planCommits(files: readonly DeadLetterFile[]): Promise<Map<string, DeadLetterFile[][]>> {
+  const describe = async (file: DeadLetterFile) => {
+    const batches = await file.read();
+    const records = batches.flatMap((batch) => batch.records);
     const bytes = records.reduce((sum, { data }) => sum + data.length, 0);
     const size = Math.max(records.length / COMMIT_RECORDS, bytes / COMMIT_BYTES);
-    return parcels[0] ? [{ holder, size, source: parcels[0].source, at: records[0]?.arrivedAt ?? 0 }] : [];
+    return batches[0] ? [{ file, size, source: batches[0].source, at: records[0]?.arrivedAt ?? 0 }] : [];
   };
-  const plans = new Map<string, Holder[][]>();
+  const plans = new Map<string, DeadLetterFile[][]>();
   const sizes = new Map<string, number>();
-  const described = (await mapAll(holders, describe, { concurrency: 16 })).flat();
-  for (const { holder, size, source } of described.sort((a, b) => a.at - b.at)) {
+  const described = (await mapAll(files, describe, { concurrency: 16 })).flat();
+  for (const { file, size, source } of described.sort((a, b) => a.at - b.at)) {
     if (!plans.has(source)) plans.set(source, []);
     const total = (sizes.get(source) ?? Infinity) + size;
-    if (total > 1) plans.get(source)!.push([holder]);
-    else plans.get(source)!.at(-1)!.push(holder);
+    if (total > 1) plans.get(source)!.push([file]);
+    else plans.get(source)!.at(-1)!.push(file);
     sizes.set(source, total > 1 ? size : total);
   }
   return plans;
@@ -65,18 +65,18 @@ async function planCommits(holders: readonly Holder[]): Promise<Map<string, Hold
 export async function redrive(store: Store, request: RedriveRequest): Promise<RedriveSummary> {
   const summary: RedriveSummary = { redriven: 0, skipped: 0, rejected: 0 };
   const releases = releasesOf(await store.registry.refresh());
-  for (const [source, commits] of await planCommits(await listHolders(store.objects, request))) {
+  for (const [source, commits] of await planCommits(await listDeadLetterFiles(store.objects, request))) {
     if (!releases.some(({ loaded }) => loaded.catalog.sources.has(source))) {
       request.warn(`The records of ${show(source)} were left alone, as the store no longer defines it.`);
       continue;
     }
     const sender = new Sender(store, source, summary);
-    for (const holders of commits) {
-      const read = await mapAll(holders, async (holder) => ({ holder, parcels: await holder.read() }), {
+    for (const files of commits) {
+      const read = await mapAll(files, async (file) => ({ file, batches: await file.read() }), {
         concurrency: 16,
       });
-      const present = read.filter(({ parcels }) => parcels.length > 0);
-      const kept = await sender.send(present.flatMap(({ parcels }) => parcels));
+      const present = read.filter(({ batches }) => batches.length > 0);
+      const kept = await sender.send(present.flatMap(({ batches }) => batches));
       await mapAll(present, (each) => clear(store, each, kept, request.discard ?? false), { concurrency: 16 });
       request.progress?.(`Redriving ${source}`, summary.redriven);
     }

@@ -2,16 +2,16 @@
  * A record's log and position name it for ever, and it is committed again only if history does not hold that name.
  * That is decided inside the commit, so of two redrives only one can win.
  */
+import { decoderFor } from '../../../formats/codecs/index.js';
 import { isRecord } from '../../../kernel/json.js';
 import type { Store } from '../../../storage/store.js';
-import { type Arrival, orReject, type Rejection, streamPosition } from '../arrival.js';
-import { judge } from '../deduplication/judge.js';
+import type { Arrival } from '../decide/decider.js';
 import { DIRECT_LOG } from '../direct.js';
-import { intakeOf } from '../intake.js';
-import { appendCommit, catchUp, commitOf, fence, type NextCommit } from '../log/append.js';
-import { parseMessage } from '../message.js';
-import type { Reject } from '../rejects.js';
-import type { Parcel } from './dead-letters.js';
+import { type Decoded, ingest, nextKnownTime } from '../ingest.js';
+import { type NextCommit, streamPosition } from '../log/commit.js';
+import { catchUp, fence } from '../log/log.js';
+import { orReject, type Reject, type Rejection } from '../rejects.js';
+import type { DeadLetterBatch } from './dead-letters.js';
 import { positionsAmong, positionsSince } from './positions.js';
 
 const REDRIVE_LOG = 'redrive';
@@ -31,7 +31,7 @@ interface Named extends Reject {
   readonly log: string;
 }
 
-const named = ({ log, records }: Parcel): Named[] =>
+const named = ({ log, records }: DeadLetterBatch): Named[] =>
   records.map((record) => ({ ...record, log, name: streamPosition(log, record.position) }));
 
 /** Each log's records in its own order. Direct sends have no order but their arrival. */
@@ -53,13 +53,13 @@ export class Sender {
   ) {}
 
   /** Returns the new reason of each record that must be kept, by name; null for one that is still its shard's. */
-  async send(parcels: readonly Parcel[]): Promise<Map<string, string | null>> {
+  async send(batches: readonly DeadLetterBatch[]): Promise<Map<string, string | null>> {
     const kept = new Map<string, string | null>();
-    const records = [...new Map(parcels.flatMap(named).map((record) => [record.name, record])).values()];
+    const records = [...new Map(batches.flatMap(named).map((record) => [record.name, record])).values()];
     const missing: Named[] = [];
-    for (const log of new Set(parcels.map((parcel) => parcel.log))) {
+    for (const log of new Set(batches.map((batch) => batch.log))) {
       const ofLog = records.filter((record) => record.log === log);
-      for (const record of await this.#leftBehind(log, parcels, ofLog, kept)) missing.push(record);
+      for (const record of await this.#leftBehind(log, batches, ofLog, kept)) missing.push(record);
     }
     const { committed, reasons } = await this.#commit(missing.sort(compare));
     for (const [name, reason] of reasons) kept.set(name, reason);
@@ -72,10 +72,15 @@ export class Sender {
   }
 
   /** The records that their own log does not hold, and now never will. */
-  async #leftBehind(log: string, parcels: readonly Parcel[], records: Named[], kept: Map<string, string | null>) {
+  async #leftBehind(
+    log: string,
+    batches: readonly DeadLetterBatch[],
+    records: Named[],
+    kept: Map<string, string | null>,
+  ) {
     if (log === DIRECT_LOG) return records;
     const { store, source } = this;
-    const lasts = parcels.flatMap((parcel) => (parcel.log === log && parcel.failure ? [parcel.failure.last] : []));
+    const lasts = batches.flatMap((batch) => (batch.log === log && batch.failure ? [batch.failure.last] : []));
     const last = lasts.sort().at(-1);
     // An invocation that timed out may still be running. Past the fence it finds nothing left to commit.
     if (last) await fence(store, { source, log }, ({ position }) => (position ?? '') >= last, last);
@@ -102,37 +107,33 @@ export class Sender {
     const nothing = { committed: new Set<string | null>(), reasons: new Map<string, string>() };
     if (records.length === 0) return nothing;
     await catchUp(store, { source, log: REDRIVE_LOG });
-    return appendCommit(store, { source, log: REDRIVE_LOG }, async (slot) => {
-      const fresh = await this.#notYetRedriven(slot, records);
-      const { arrivals, reasons } = readArrivals(fresh, store.clock.now() + 1);
-      const intake = intakeOf(slot.snapshot, source);
-      const judgement = await judge(store, slot, intake, arrivals);
-      if (!judgement) return undefined;
-      for (const { index, reason } of judgement.rejected) reasons.set(arrivals[index]!.position!, reason);
-      const result = { committed: new Set(judgement.records.map(({ position }) => position)), reasons };
-      if (judgement.records.length === 0) return { result };
-      return { result, commit: commitOf(store, slot, { layout: intake.layout, records: judgement.records }) };
+    const report = await ingest<Named>(store, {
+      source,
+      log: REDRIVE_LOG,
+      skipCommitted: (next) => this.#notYetRedriven(next, records),
+      decode: (fresh) => decodeDeadLetters(store, fresh),
     });
+    return {
+      committed: new Set(report.records.map(({ position }) => position)),
+      reasons: new Map(report.rejected.map(({ index, reason }) => [report.fresh[index]!.name, reason])),
+    };
   }
 }
 
-function readArrivals(records: readonly Named[], knownTime: number) {
+async function decodeDeadLetters(store: Store, letters: readonly Named[]): Promise<Decoded> {
+  const messages = letters.map(({ data }) => ({ data: Buffer.from(data, 'base64') }));
+  const decode = await decoderFor(messages);
+  const knownTime = nextKnownTime(store);
   const arrivals: Arrival[] = [];
-  const reasons = new Map<string, string>();
-  for (const { name, log, data, arrivedAt, reason, importId } of records) {
+  const rejected: Rejection[] = [];
+  for (const [index, { name, log, arrivedAt, reason, importId }] of letters.entries()) {
     const unreadable: Rejection[] = [];
-    const record = orReject(unreadable, 0, () => parseMessage(Buffer.from(data, 'base64')));
+    const record = orReject(unreadable, index, () => decode(messages[index]!.data));
+    const wasImported = importId !== undefined;
     // A line of a CSV file means nothing without its header, and its first reason says more than "not JSON".
-    if (log === DIRECT_LOG && !isRecord(record)) reasons.set(name, reason);
-    else if (unreadable[0]) reasons.set(name, unreadable[0].reason);
-    else
-      arrivals.push({
-        record,
-        knownTime,
-        position: name,
-        firstArrival: arrivedAt,
-        wasImported: importId !== undefined,
-      });
+    if (log === DIRECT_LOG && !isRecord(record)) rejected.push({ index, reason });
+    else if (unreadable[0]) rejected.push(unreadable[0]);
+    else arrivals.push({ record, index, knownTime, position: name, firstArrival: arrivedAt, wasImported });
   }
-  return { arrivals, reasons };
+  return { arrivals, rejected, knownTime };
 }

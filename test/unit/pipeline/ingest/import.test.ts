@@ -2,7 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { HeadwaterError } from '../../../../src/kernel/errors.js';
 import { importFiles } from '../../../../src/pipeline/ingest/import/import.js';
 import { listImports } from '../../../../src/pipeline/ingest/import/list.js';
-import { catchUp } from '../../../../src/pipeline/ingest/log/append.js';
+import { catchUp } from '../../../../src/pipeline/ingest/log/log.js';
 import { IMPORT_LOG } from '../../../../src/storage/history/keys.js';
 import { interrupted } from '../../../support/lifecycle.js';
 import { iso, project } from '../../../support/project.js';

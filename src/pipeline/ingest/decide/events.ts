@@ -6,19 +6,23 @@ import { checkNesting, isRecord } from '../../../kernel/json.js';
 import { checkKeyLength } from '../../../kernel/keys.js';
 import { type HistoryRecord, indexIn } from '../../../kernel/layout.js';
 import { coerceColumn, fieldOf } from '../../../kernel/record.js';
+import { kindOf } from '../../../kernel/sources/index.js';
 import type { Value } from '../../../kernel/values.js';
 import { sequenceOf } from '../../../storage/history/header.js';
 import type { Store } from '../../../storage/store.js';
-import { type Arrival, type Judgement, orReject, type Rejection, streamPosition } from '../arrival.js';
-import type { Intake } from '../intake.js';
-import type { NextCommit } from '../log/append.js';
-import { CLAIM_LIFE_MS, type Claims, claimKey, isClaimed, withClaim } from './claims.js';
+import { CLAIM_LIFE_MS, type Claims, claimKey, isClaimed, withClaim } from '../deduplication/claims.js';
+import type { NextCommit } from '../log/commit.js';
+import { streamPosition } from '../log/commit.js';
+import { orReject, type Rejection } from '../rejects.js';
+import type { IngestSchema } from '../schema.js';
+import type { Arrival, Decider, Decision } from './decider.js';
 import { erasedKeys, isErased } from './erased.js';
-import { lockOf, takeGuards } from './locks.js';
+import { acquireLocks, lockOf } from './locks.js';
 
 /** Reads a record into the layout's values, or throws the reason why it cannot be used. */
-export function recordReader({ source, layout, keyIndexes }: Intake): (record: unknown) => Value[] {
+function recordReader({ source, layout, keyIndexes }: IngestSchema): (record: unknown) => Value[] {
   const compute = computer(layout);
+  const { clearsColumns } = kindOf(source);
   const needed = [source.timestamp, ...source.primaryKey].flatMap((name) =>
     name === null ? [] : [indexIn(layout, name)],
   );
@@ -31,10 +35,10 @@ export function recordReader({ source, layout, keyIndexes }: Intake): (record: u
     for (const column of source.columns) {
       const field = fieldOf(record, column);
       const value = coerceColumn(field, column);
-      if (value === null && field !== undefined && source.kind === 'table') cleared = [...(cleared ?? []), column.name];
+      if (value === null && field !== undefined && clearsColumns) cleared = [...(cleared ?? []), column.name];
       values.push(value);
     }
-    if (source.kind === 'table') values.push(cleared);
+    if (clearsColumns) values.push(cleared);
     for (const index of needed) {
       if (values[index] !== null) continue;
       throw new HeadwaterError(
@@ -77,57 +81,59 @@ function decideCopies(
  */
 async function findDuplicates(
   store: Store,
-  slot: NextCommit,
+  next: NextCommit,
   copies: ReadonlyMap<string, Copy[]>,
 ): Promise<Set<HistoryRecord> | undefined> {
   const duplicates = new Set<HistoryRecord>();
-  const taken = await takeGuards<Claims>(store, slot, {
+  const taken = await acquireLocks<Claims>(store, next, {
     keys: [...copies.keys()],
     mostlyNew: true,
     expiresAt: store.clock.now() + CLAIM_LIFE_MS,
     change(stored, key) {
       const claims = decideCopies(copies.get(key)!, stored, duplicates);
       if (claims === stored) return undefined;
-      return copies.get(key)![0]!.owner === null ? { value: stored, lock: lockOf(slot) } : { value: claims };
+      return copies.get(key)![0]!.owner === null ? { value: stored, lock: lockOf(next) } : { value: claims };
     },
   });
   return taken && duplicates;
 }
 
-export async function judgeEvents(
+async function decideEvents(
   store: Store,
-  slot: NextCommit,
-  intake: Intake,
+  next: NextCommit,
+  schema: IngestSchema,
   arrivals: readonly Arrival[],
-): Promise<Judgement | undefined> {
-  const { source, layout } = intake;
-  const read = recordReader(intake);
+): Promise<Decision | undefined> {
+  const { source, layout } = schema;
+  const read = recordReader(schema);
   const timeIndex = source.timestamp === null ? -1 : indexIn(layout, source.timestamp);
   const idIndex = source.id === null ? -1 : indexIn(layout, source.id);
   const records: HistoryRecord[] = [];
   const rejected: Rejection[] = [];
   const copies = new Map<string, Copy[]>();
   const earliest = arrivals.reduce((least, each) => Math.min(least, each.firstArrival ?? each.knownTime), Infinity);
-  const erased = await erasedKeys(store, slot, arrivals.some((each) => each.wasImported) ? -Infinity : earliest);
+  const erased = await erasedKeys(store, next, arrivals.some((each) => each.wasImported) ? -Infinity : earliest);
 
-  arrivals.forEach(({ record: raw, knownTime, position, firstArrival, wasImported }, index) => {
+  for (const { record: raw, index, knownTime, position, firstArrival, wasImported } of arrivals) {
     const values = orReject(rejected, index, () => read(raw));
-    if (!values) return;
+    if (!values) continue;
     const arrivedAt = firstArrival ?? knownTime;
     const eventTime = timeIndex < 0 ? arrivedAt : (values[timeIndex] as number);
-    if (isErased(erased, layout, values, wasImported ? Math.min(arrivedAt, eventTime) : arrivedAt)) return;
+    if (isErased(erased, layout, values, wasImported ? Math.min(arrivedAt, eventTime) : arrivedAt)) continue;
     const status = arrivedAt - eventTime > (source.watermarkMs ?? Infinity) ? 'late' : 'counted';
-    const seq = sequenceOf(slot.previous.logNumber, slot.previous.records + records.length);
+    const seq = sequenceOf(next.previous.logNumber, next.previous.records + records.length);
     const record: HistoryRecord = { eventTime, knownTime, seq, status, position, values };
     records.push(record);
-    if (idIndex < 0 || values[idIndex] === null) return;
+    if (idIndex < 0 || values[idIndex] === null) continue;
     const key = claimKey(source.name, values[idIndex]!);
-    const owner = position === null || firstArrival !== undefined ? position : streamPosition(slot.log, position);
+    const owner = position === null || firstArrival !== undefined ? position : streamPosition(next.log, position);
     const copy = { record, arrivedAt, owner };
     if (copies.get(key)?.push(copy) === undefined) copies.set(key, [copy]);
-  });
+  }
 
-  const duplicates = await findDuplicates(store, slot, copies);
+  const duplicates = await findDuplicates(store, next, copies);
   for (const record of duplicates ?? []) record.status = 'duplicate';
   return duplicates && { records, rejected };
 }
+
+export const eventDecider: Decider = { files: 'rows', reader: recordReader, decide: decideEvents };

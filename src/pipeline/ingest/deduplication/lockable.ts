@@ -1,7 +1,7 @@
 /**
- * A guard is an online item that a status depends on: who has claimed an id, or a row's current version.
+ * The online items that deduplication rests on: who has claimed an id, and a row's current version.
  *
- * A commit locks the guards that it reads, and writes them once it is in history. So a status is decided once,
+ * A commit locks the items that it reads, and writes them once it is in history. So each record is decided once,
  * against values that nobody can change meanwhile, and a commit that never happens leaves nothing behind.
  */
 
@@ -19,18 +19,18 @@ export interface Lock {
   readonly commit: number;
 }
 
-export interface Guard<T> {
+export interface Lockable<T> {
   readonly value?: T;
   readonly lock?: Lock;
 }
 
-export function readGuard<T>(item: OnlineItem | undefined): Guard<T> {
-  return item ? decodeDocument<Guard<T>>(item.data, 'An id or a row in the online store') : {};
+export function readLockable<T>(item: OnlineItem | undefined): Lockable<T> {
+  return item ? decodeDocument<Lockable<T>>(item.data, 'An id or a row in the online store') : {};
 }
 
 let lastBare: { readonly lock: Lock; readonly item: OnlineItem } | undefined;
 
-/** A guard with a lock and no value. Its version follows from its content, so its holder knows it without a read. */
+/** An item with a lock and no value. Its version follows from its content, so its holder knows it without a read. */
 function bareLock({ log, commit }: Lock): OnlineItem {
   const lock = { log, commit };
   if (!lastBare || !isSameLock(lastBare.lock, lock)) {
@@ -39,29 +39,27 @@ function bareLock({ log, commit }: Lock): OnlineItem {
   return lastBare.item;
 }
 
-export function guardWrite<T>(
+export function lockableWrite<T>(
   key: string,
-  guard: Guard<T>,
+  lockable: Lockable<T>,
   old: OnlineItem | undefined,
   expiresAt?: number,
 ): OnlineWrite {
-  const bare = guard.value === undefined && guard.lock ? bareLock(guard.lock) : undefined;
-  const [data, version] = [bare?.data ?? encodeDocument(guard), bare?.version ?? uniqueToken()];
+  const bare = lockable.value === undefined && lockable.lock ? bareLock(lockable.lock) : undefined;
+  const [data, version] = [bare?.data ?? encodeDocument(lockable), bare?.version ?? uniqueToken()];
   return { key, data, version, expected: old?.version ?? null, expiresAt };
 }
 
 export const isSameLock = (lock: Lock | undefined, { log, commit }: Lock): boolean =>
   lock?.log === log && lock.commit === commit;
 
-/** By key: the guard's new value, given its old one. It must keep a newer value, as it may be applied late or twice. */
-export type Settlements<T> = ReadonlyMap<string, (old: T | undefined) => T>;
+/** By key: the item's new value, given its old one. It must keep a newer value, as it may be applied late or twice. */
+export type Merges<T> = ReadonlyMap<string, (old: T | undefined) => T>;
 
-/** Settles, with no read, the guards that hold only the commit's lock. Gives the keys that may be left. */
-async function settleBare<T>(store: ReadableStore, lock: Lock, settlements: Settlements<T>, expiresAt?: number) {
+/** Writes, with no read, the items that hold only the commit's lock. Gives the keys that may be left. */
+async function mergeBare<T>(store: ReadableStore, lock: Lock, merges: Merges<T>, expiresAt?: number) {
   const held = bareLock(lock);
-  const writes = Array.from(settlements, ([key, settle]) =>
-    guardWrite(key, { value: settle(undefined) }, held, expiresAt),
-  );
+  const writes = Array.from(merges, ([key, merge]) => lockableWrite(key, { value: merge(undefined) }, held, expiresAt));
   const written = await store.online.put(writes).catch((error: unknown): boolean[] => {
     // A write that was bound to fail its condition cannot tell that from a lost answer. A read will.
     if (error instanceof HeadwaterError && error.code === 'unavailable') return [];
@@ -70,23 +68,23 @@ async function settleBare<T>(store: ReadableStore, lock: Lock, settlements: Sett
   return writes.filter((_, index) => !written[index]).map(({ key }) => key);
 }
 
-/** Writes what a commit decided, and lifts its locks. `mostlyNew` saves a read where most guards had no value. */
-export async function settleGuards<T>(
+/** Writes what a commit decided, and lifts its locks. `mostlyNew` saves a read where most items had no value. */
+export async function mergeAndUnlock<T>(
   store: ReadableStore,
   header: CommitHeader,
-  settlements: Settlements<T>,
+  merges: Merges<T>,
   { expiresAt, mostlyNew = false }: { readonly expiresAt?: number; readonly mostlyNew?: boolean } = {},
 ): Promise<void> {
-  if (settlements.size === 0) return;
-  let pending = mostlyNew ? await settleBare(store, header, settlements, expiresAt) : [...settlements.keys()];
+  if (merges.size === 0) return;
+  let pending = mostlyNew ? await mergeBare(store, header, merges, expiresAt) : [...merges.keys()];
   if (pending.length === 0) return;
   await untilSettled(store.clock, 'the same ids or rows', async () => {
     const items = await store.online.get(pending);
     const written = await store.online.put(
       pending.map((key, index) => {
-        const { value, lock } = readGuard<T>(items[index]);
-        const guard = { value: settlements.get(key)!(value), lock: isSameLock(lock, header) ? undefined : lock };
-        return guardWrite(key, guard, items[index], expiresAt);
+        const { value, lock } = readLockable<T>(items[index]);
+        const lockable = { value: merges.get(key)!(value), lock: isSameLock(lock, header) ? undefined : lock };
+        return lockableWrite(key, lockable, items[index], expiresAt);
       }),
     );
     pending = pending.filter((_, index) => !written[index]);

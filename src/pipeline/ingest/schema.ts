@@ -1,12 +1,13 @@
 import { findSource, requiredColumns } from '../../definitions/catalog/catalog.js';
 import type { WantedColumn } from '../../formats/files/types.js';
-import { indexIn, type Layout, layoutOf } from '../../kernel/layout.js';
+import { indexIn, type Layout } from '../../kernel/layout.js';
 import type { SourcePlan } from '../../kernel/plan.js';
+import { layoutOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { releasesOf, type Snapshot, servingRelease } from '../../storage/registry/registry.js';
 
-/** How a source's records are taken in now. */
-export interface Intake {
+/** The columns with which a source's records are taken in now, across the releases that are live. */
+export interface IngestSchema {
   readonly source: SourcePlan;
   readonly layout: Layout;
   /** The declared columns that a whole file must have. */
@@ -15,9 +16,9 @@ export interface Intake {
   readonly keyIndexes: readonly number[];
 }
 
-const intakes = new WeakMap<Snapshot, Map<string, Intake>>();
+const schemas = new WeakMap<Snapshot, Map<string, IngestSchema>>();
 
-function makeIntake(snapshot: Snapshot, name: string): Intake {
+function makeSchema(snapshot: Snapshot, name: string): IngestSchema {
   const all = releasesOf(snapshot).map(({ loaded }) => loaded);
   const having = all.filter(({ catalog }) => catalog.sources.has(name));
   const newest = having[0] ?? all[0] ?? servingRelease(snapshot).loaded;
@@ -39,15 +40,15 @@ function makeIntake(snapshot: Snapshot, name: string): Intake {
   return { source, layout, required: requiredColumns(newest.catalog, plan), keyIndexes };
 }
 
-export function intakeOf(snapshot: Snapshot, source: string): Intake {
-  if (!intakes.has(snapshot)) intakes.set(snapshot, new Map());
-  const known = intakes.get(snapshot)!;
-  if (!known.has(source)) known.set(source, makeIntake(snapshot, source));
+export function ingestSchemaOf(snapshot: Snapshot, source: string): IngestSchema {
+  if (!schemas.has(snapshot)) schemas.set(snapshot, new Map());
+  const known = schemas.get(snapshot)!;
+  if (!known.has(source)) known.set(source, makeSchema(snapshot, source));
   return known.get(source)!;
 }
 
 /** What to ask of a file of the source's records. */
-export function wantedColumns({ source, required, keyIndexes }: Intake): WantedColumn[] {
+export function wantedColumns({ source, required, keyIndexes }: IngestSchema): WantedColumn[] {
   return source.columns.map((column, index) => ({
     ...column,
     required: required.has(column.name),

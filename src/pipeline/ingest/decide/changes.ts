@@ -19,20 +19,19 @@ import type { SourcePlan } from '../../../kernel/plan.js';
 import { getOwn, type Value } from '../../../kernel/values.js';
 import { sequenceOf } from '../../../storage/history/header.js';
 import type { Store } from '../../../storage/store.js';
-import { type Arrival, type Judgement, orReject, type Rejection } from '../arrival.js';
-import type { Intake } from '../intake.js';
-import type { NextCommit } from '../log/append.js';
+import { type RowVersion, rowKey, versionReader } from '../deduplication/rows.js';
+import type { NextCommit } from '../log/commit.js';
+import { orReject, type Rejection } from '../rejects.js';
+import type { IngestSchema } from '../schema.js';
+import type { Arrival, Decider, Decision } from './decider.js';
 import { withoutErasedChanges } from './erased.js';
-import { lockOf, takeGuards } from './locks.js';
-import { type RowVersion, rowKey, versionReader } from './rows.js';
+import { acquireLocks, lockOf } from './locks.js';
 
-export interface ArrivedChange extends Pick<Arrival, 'knownTime' | 'position' | 'firstArrival' | 'wasImported'> {
+export interface ArrivedChange extends Omit<Arrival, 'record'> {
   readonly change: Change;
-  /** Identifies it in a rejection. */
-  readonly index: number;
 }
 
-export function readChanges({ source }: Intake, message: unknown): Change[] {
+export function readChanges({ source }: IngestSchema, message: unknown): Change[] {
   checkNesting(message);
   return decodeChanges(source, message);
 }
@@ -63,7 +62,7 @@ function statusOf(source: SourcePlan, change: Change, current: RowVersion, at: S
 }
 
 /** Makes the history record of a change, given its row's current version. */
-function recordMaker({ source, layout, keyIndexes }: Intake) {
+function recordMaker({ source, layout, keyIndexes }: IngestSchema) {
   const compute = computer(layout);
   const computeWhatCan = recomputer(layout, []);
   const at = new Map(layout.map(({ name }, index) => [name, index]));
@@ -144,23 +143,23 @@ function keyChangeFiller({ columns }: SourcePlan): (change: Change, current: Row
 }
 
 /** Takes the changes in the order given. */
-export async function judgeDecodedChanges(
+export async function decideDecodedChanges(
   store: Store,
-  slot: NextCommit,
-  intake: Intake,
+  next: NextCommit,
+  schema: IngestSchema,
   arrivals: readonly ArrivedChange[],
-): Promise<Judgement | undefined> {
-  const changes = await withoutErasedChanges(store, slot, intake.source, arrivals);
-  const keys = changes.map(({ change }) => rowKey(intake.source.name, change.key));
-  const rows = await takeGuards<RowVersion>(store, slot, {
+): Promise<Decision | undefined> {
+  const changes = await withoutErasedChanges(store, next, schema.source, arrivals);
+  const keys = changes.map(({ change }) => rowKey(schema.source.name, change.key));
+  const rows = await acquireLocks<RowVersion>(store, next, {
     keys: [...new Set(keys)],
-    change: (value) => ({ value, lock: lockOf(slot) }),
+    change: (value) => ({ value, lock: lockOf(next) }),
   });
   if (!rows) return undefined;
 
-  const makeRecord = recordMaker(intake);
-  const fillKeyChange = keyChangeFiller(intake.source);
-  const versionOf = versionReader(intake.layout);
+  const makeRecord = recordMaker(schema);
+  const fillKeyChange = keyChangeFiller(schema.source);
+  const versionOf = versionReader(schema.layout);
   const records: HistoryRecord[] = [];
   const rejected: Rejection[] = [];
   // An update of the key is two changes. Both count or neither does, as a redrive skips a message that history holds.
@@ -169,7 +168,7 @@ export async function judgeDecodedChanges(
     orReject(rejected, changes[start]!.index, () => {
       const made = changes.slice(start, end).map((arrived, offset) => {
         const key = keys[start + offset]!;
-        const seq = sequenceOf(slot.previous.logNumber, slot.previous.records + records.length + offset);
+        const seq = sequenceOf(next.previous.logNumber, next.previous.records + records.length + offset);
         const current = rows.get(key);
         const record = makeRecord({ ...arrived, change: fillKeyChange(arrived.change, current) }, current, seq);
         return { key, record, version: record.status === 'counted' && checkSize(versionOf(record)) };
@@ -183,17 +182,23 @@ export async function judgeDecodedChanges(
   return { records, rejected };
 }
 
-export async function judgeChanges(
+async function decideChanges(
   store: Store,
-  slot: NextCommit,
-  intake: Intake,
+  next: NextCommit,
+  schema: IngestSchema,
   arrivals: readonly Arrival[],
-): Promise<Judgement | undefined> {
+): Promise<Decision | undefined> {
   const unreadable: Rejection[] = [];
-  const changes = arrivals.flatMap(({ record, ...arrival }, index) => {
-    const read = orReject(unreadable, index, () => readChanges(intake, record)) ?? [];
-    return read.map((change) => ({ ...arrival, change, index }));
+  const changes = arrivals.flatMap(({ record, ...arrival }) => {
+    const read = orReject(unreadable, arrival.index, () => readChanges(schema, record)) ?? [];
+    return read.map((change) => ({ ...arrival, change }));
   });
-  const judgement = await judgeDecodedChanges(store, slot, intake, changes);
-  return judgement && { records: judgement.records, rejected: [...unreadable, ...judgement.rejected] };
+  const decision = await decideDecodedChanges(store, next, schema, changes);
+  return decision && { records: decision.records, rejected: [...unreadable, ...decision.rejected] };
 }
+
+export const changeDecider: Decider = {
+  files: 'messages',
+  reader: (schema) => (message) => readChanges(schema, message),
+  decide: decideChanges,
+};

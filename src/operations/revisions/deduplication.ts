@@ -1,7 +1,6 @@
 /** Makes id claims and row versions agree with history again, while writers may be using them. */
 
 import { CHANGE, indexIn, SYSTEM } from '../../kernel/layout.js';
-import { streamPosition } from '../../pipeline/ingest/arrival.js';
 import {
   CLAIM_LIFE_MS,
   type Claim,
@@ -11,8 +10,9 @@ import {
   commitOwner,
   withClaim,
 } from '../../pipeline/ingest/deduplication/claims.js';
-import { guardWrite, type Lock, readGuard } from '../../pipeline/ingest/deduplication/guards.js';
+import { type Lock, lockableWrite, readLockable } from '../../pipeline/ingest/deduplication/lockable.js';
 import { type RowVersion, rowKey, versionReader } from '../../pipeline/ingest/deduplication/rows.js';
+import { streamPosition } from '../../pipeline/ingest/log/commit.js';
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
 import { identifier, literal } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace } from '../../storage/duckdb/workspace.js';
@@ -24,8 +24,8 @@ import type { WholeHistory } from './whole-history.js';
 
 export type Repairs<T> = ReadonlyMap<string, (old: T | undefined) => T | undefined>;
 
-/** Locks stay. A guard that is left with nothing goes, as its key may be what is being erased. */
-export async function repairGuards<T>(store: Store, source: string, repairs: Repairs<T>, expiresAt?: number) {
+/** Locks stay. An item that is left with nothing goes, as its key may be what is being erased. */
+export async function repairLockables<T>(store: Store, source: string, repairs: Repairs<T>, expiresAt?: number) {
   const isHeld = async (lock: Lock | undefined): Promise<boolean> =>
     lock !== undefined && lock.commit > ((await readCursor(store, source, lock.log))?.commit ?? -1);
   let pending = [...repairs.keys()];
@@ -35,11 +35,11 @@ export async function repairGuards<T>(store: Store, source: string, repairs: Rep
     const writes = [];
     const emptied: string[] = [];
     for (const [index, key] of pending.entries()) {
-      const { value: old, lock } = readGuard<T>(items[index]);
+      const { value: old, lock } = readLockable<T>(items[index]);
       const value = repairs.get(key)!(old);
       if (value === undefined && items[index] && !(await isHeld(lock))) emptied.push(key);
       if (JSON.stringify(value) !== JSON.stringify(old))
-        writes.push(guardWrite(key, { value, lock }, items[index], expiresAt));
+        writes.push(lockableWrite(key, { value, lock }, items[index], expiresAt));
     }
     const written = writes.length > 0 ? await store.online.put(writes) : [];
     const lost = new Set(writes.filter((_, index) => !written[index]).map(({ key }) => key));
@@ -84,7 +84,7 @@ async function changeClaims(
 ): Promise<void> {
   for await (const claims of claimsOf(workspace, history, from)) {
     const repairs = new Map([...claims].map(([key, own]) => [key, (old: Claims | undefined) => change(old, own)]));
-    await repairGuards(store, history.source, repairs, store.clock.now() + CLAIM_LIFE_MS);
+    await repairLockables(store, history.source, repairs, store.clock.now() + CLAIM_LIFE_MS);
   }
 }
 

@@ -8,7 +8,7 @@ import { IMPORT_LOG } from '../../../storage/history/keys.js';
 import { type Erasure, keyHash, listRevisions } from '../../../storage/history/revisions.js';
 import type { Snapshot } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
-import type { NextCommit } from '../log/append.js';
+import type { NextCommit } from '../log/commit.js';
 
 /** The erasures that name the same columns. */
 export interface ErasedKeys extends Pick<Erasure, 'salt' | 'columns'> {
@@ -63,14 +63,14 @@ interface TimedChange {
 /** A row that was moving to an erased entity is deleted, and one that was leaving it loses its old values. */
 export async function withoutErasedChanges<Arrived extends TimedChange>(
   store: Store,
-  slot: NextCommit,
+  next: NextCommit,
   { columns, primaryKey }: SourcePlan,
   changes: readonly Arrived[],
 ): Promise<readonly Arrived[]> {
   const timeOf = ({ change, knownTime, firstArrival = knownTime, wasImported }: Arrived): number =>
-    slot.log === IMPORT_LOG || wasImported ? Math.min(firstArrival, change.time ?? firstArrival) : firstArrival;
+    next.log === IMPORT_LOG || wasImported ? Math.min(firstArrival, change.time ?? firstArrival) : firstArrival;
   const earliest = changes.reduce((least, arrived) => Math.min(least, timeOf(arrived)), Infinity);
-  const erased = await erasedKeys(store, slot, earliest);
+  const erased = await erasedKeys(store, next, earliest);
   if (erased.length === 0) return changes;
   return changes.flatMap((arrived) => {
     const { change } = arrived;

@@ -1,0 +1,86 @@
+/**
+ * History is a set of commit logs, and comes first. A commit is one object, created under its log's next number
+ * only if no other is there.
+ */
+
+import { HeadwaterError, show } from '../../../kernel/errors.js';
+import type { Layout } from '../../../kernel/layout.js';
+import { readHeader } from '../../../storage/history/commit-file.js';
+import { type CommitHeader, HISTORY_FORMAT, storedColumns } from '../../../storage/history/header.js';
+import { commitKey } from '../../../storage/history/keys.js';
+import { listAllFiles } from '../../../storage/history/listing.js';
+import type { ObjectBody } from '../../../storage/ports.js';
+import type { Snapshot } from '../../../storage/registry/registry.js';
+import type { Store } from '../../../storage/store.js';
+import { uniqueToken } from '../../../storage/support/token.js';
+import { type Cursor, hasPassed, readCursor } from './cursor.js';
+
+/** The place of the commit that is being decided. */
+export interface NextCommit {
+  readonly source: string;
+  readonly log: string;
+  readonly commit: number;
+  readonly previous: Cursor;
+  readonly snapshot: Snapshot;
+}
+
+/** Names a stream record outside its own log. */
+export const streamPosition = (log: string, position: string): string => `${log}/${position}`;
+
+export function headerOf(
+  store: Store,
+  next: NextCommit,
+  layout: Layout,
+  records: number,
+  position?: string,
+): CommitHeader {
+  const { source, log, commit, previous, snapshot } = next;
+  return {
+    format: HISTORY_FORMAT,
+    source,
+    log,
+    logNumber: previous.logNumber,
+    commit,
+    token: uniqueToken(),
+    // An opening commit has no epoch: its log must be visible before the registry is read.
+    epoch: commit === 0 ? 0 : snapshot.epoch,
+    committedAt: store.clock.now(),
+    records: previous.records + records,
+    position: position ?? previous.position,
+    columns: storedColumns(layout),
+  };
+}
+
+const stalled = (source: string): HeadwaterError =>
+  new HeadwaterError('unavailable', `A write to ${show(source)} stalled, and may not have been stored. Send it again.`);
+
+/** A compaction frees the numbers that it merges, so a writer that stalled can create one again. Readers ignore it. */
+async function checkNotCompacted(store: Store, { source, log, commit }: CommitHeader): Promise<void> {
+  const files = await listAllFiles(store.objects, source, log);
+  if (files.some(({ first, last }) => first < last && first <= commit && commit <= last)) throw stalled(source);
+}
+
+export type CommitOutcome =
+  /** It is in history, and is yet to be applied. */
+  | { readonly state: 'created'; readonly cursor: Cursor | undefined }
+  /** It is in history, and another writer has already applied it. */
+  | { readonly state: 'finished' }
+  /** Another commit has its number. Finish that one, and decide again. */
+  | { readonly state: 'lost'; readonly winner: CommitHeader };
+
+/** Every commit enters history here. */
+export async function createCommit(store: Store, header: CommitHeader, body: ObjectBody): Promise<CommitOutcome> {
+  const { source, log, commit } = header;
+  const key = commitKey(source, log, commit);
+  if (!(await store.objects.create(key, body))) {
+    const stored = await readHeader(store.objects, key);
+    // It was compacted since, and may have been this very commit, whose answer was lost. Deciding again could double it.
+    if (!stored) throw stalled(source);
+    if (stored.token !== header.token) return { state: 'lost', winner: stored };
+  }
+  // The cursor is read last, so that a compacted number is never applied again.
+  const cursor = await readCursor(store, source, log);
+  if (!hasPassed(cursor, header)) return { state: 'created', cursor };
+  await checkNotCompacted(store, header);
+  return { state: 'finished' };
+}
