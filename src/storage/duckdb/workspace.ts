@@ -30,6 +30,13 @@ async function fetchChunks(result: duckdb.Result, count: number): Promise<duckdb
   return chunks;
 }
 
+function columnsOf(chunk: duckdb.DataChunk): Value[][] {
+  const rows = duckdb.data_chunk_get_size(chunk);
+  return Array.from({ length: duckdb.data_chunk_get_column_count(chunk) }, (_, index) =>
+    readVector(duckdb.data_chunk_get_vector(chunk, index), rows),
+  );
+}
+
 export interface TableWriter {
   /** The table's name, ready for SQL. */
   readonly table: string;
@@ -126,19 +133,18 @@ export class Workspace {
 
   /** Streams a query as one array for each column, a few thousand rows at a time. */
   async *columns(sql: string): AsyncGenerator<Value[][]> {
-    for await (const chunk of this.chunks(sql)) {
-      const rows = duckdb.data_chunk_get_size(chunk);
-      yield Array.from({ length: duckdb.data_chunk_get_column_count(chunk) }, (_, index) =>
-        readVector(duckdb.data_chunk_get_vector(chunk, index), rows),
-      );
-    }
+    for await (const chunk of this.chunks(sql)) yield columnsOf(chunk);
   }
 
-  /** All the rows of a small result. */
+  /** All the rows of a small result. It is not streamed, which would take three more statements. */
   async rows(sql: string): Promise<Value[][]> {
-    const rows: Value[][] = [];
-    for await (const columns of this.columns(sql)) rows.push(...transpose(columns));
-    return rows;
+    const connection = await duckdb.connect(this.database);
+    try {
+      const chunks = await fetchChunks(await duckdb.query(connection, sql), Infinity);
+      return chunks.flatMap((chunk) => transpose(columnsOf(chunk)));
+    } finally {
+      duckdb.disconnect_sync(connection);
+    }
   }
 
   async count(relation: string): Promise<number> {

@@ -1,5 +1,7 @@
-/** @module-tag slow */
-/** Every job that changes a store, in a random order and with crashes. All the ways of reading it must still agree. */
+/**
+ * Every job that changes a store, in a random order and with crashes. All the ways of reading it must still agree.
+ * @module-tag slow
+ */
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { parquetReadObjects } from 'hyparquet';
