@@ -9,18 +9,14 @@ const project = (name: string, testTimeout: number, options = {}) => ({
   test: { name, include: [`test/${name}/**/*.test.ts`], testTimeout, hookTimeout: testTimeout, ...options },
 });
 
-const workers = {
-  // Vitest would leave one of two cores idle.
-  maxWorkers: availableParallelism(),
-  // With more room for young objects, most die before the collector has to copy them.
-  execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=64'],
-};
+// Vitest would leave one of two cores idle.
+const maxWorkers = availableParallelism();
 
 export default defineConfig({
   test: {
     projects: [
       project('unit', 180_000, {
-        ...workers,
+        maxWorkers,
         // A worker loads each module once, for all its files. So these tests may not use `vi.mock`.
         isolate: false,
         tags: [{ name: 'slow', description: 'Many seeds, large inputs, or whole commands in child processes.' }],
@@ -30,7 +26,7 @@ export default defineConfig({
         unstubEnvs: true,
         unstubGlobals: true,
       }),
-      project('faults', 180_000, workers),
+      project('faults', 180_000, { maxWorkers }),
       project('emulator', 600_000, {
         fileParallelism: false,
         sequence: { groupOrder: 1 },
