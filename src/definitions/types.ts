@@ -1,13 +1,11 @@
 /** What a feature file's exports are, and how their types follow from a schema. */
-
-import type { AggregationName, Metadata, PublishMode } from '../kernel/plan.js';
+import type { Duration, Metadata } from '../kernel/options.js';
+import type { PublishMode } from '../kernel/plan.js';
 import type { TimeUnit } from '../kernel/time.js';
 import type { InputOf, KeyType, ValueOf } from '../kernel/types/index.js';
 import type { ColumnType, ValueType } from '../kernel/values.js';
 
 export type { InputOf, KeyType, ValueOf };
-
-export type Duration = `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 
 export type ColumnSpec =
   | ColumnType
@@ -63,29 +61,6 @@ export type Derived<Types, Features> = {
 /** A cron expression of five fields, in UTC unless a time zone is given. */
 export type ScheduleSpec = string | { readonly cron: string; readonly timezone?: string };
 
-export interface WindowDefinition {
-  readonly kind: 'rolling' | 'sliding' | 'tumbling' | 'toDate' | 'lifetime';
-  readonly size?: Duration;
-  readonly slide?: Duration;
-  readonly options: { readonly delay?: Duration; readonly offset?: Duration; readonly resolution?: Duration };
-}
-
-export interface AggregationOptions<Where = unknown> extends Metadata {
-  readonly window: WindowDefinition;
-  readonly where?: Where;
-}
-
-export interface Aggregation<
-  Fn extends AggregationName = AggregationName,
-  Column extends string | null = string | null,
-  Where = unknown,
-> {
-  readonly fn: Fn;
-  readonly column: Column;
-  readonly parameter?: number;
-  readonly options: AggregationOptions<Where>;
-}
-
 /**
  * A definition is its options under a `kind`; the catalogue checks them when the file loads.
  * `~types` exists for the compiler alone.
@@ -132,4 +107,4 @@ export type TypesOf<D extends { '~types'?: unknown }> = NonNullable<D['~types']>
 /** The features that a view, table or set returns. */
 export type FeaturesOf<D extends FeatureView | FeatureTable | FeatureSet> = TypesOf<D>['features'];
 
-export type { Metadata, PublishMode };
+export type { Duration, Metadata, PublishMode };

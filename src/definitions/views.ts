@@ -1,6 +1,7 @@
+import { type TypesWith } from '../kernel/types/index.js';
+import type { AggregationCall } from '../kernel/aggregations/call.js';
 import type { ScalarType, ValueType } from '../kernel/values.js';
 import type {
-  Aggregation,
   Columns,
   ColumnsOf,
   Derived,
@@ -34,32 +35,33 @@ type Test<V> =
       readonly lte?: V;
     };
 
-type Takes<Fn> = Fn extends 'sum' | 'avg' | 'variance' | 'stddev' | 'approxPercentile'
-  ? 'int' | 'float'
-  : Fn extends 'min' | 'max'
-    ? 'int' | 'float' | 'timestamp'
-    : Fn extends 'count' | 'first' | 'last'
-      ? ValueType
-      : ScalarType;
+interface Taken {
+  any: ValueType;
+  scalar: ScalarType;
+  ordered: TypesWith<'isOrdered'>;
+  numeric: TypesWith<'isNumeric'>;
+  none: never;
+}
 
 type Checked<A, C> =
-  A extends Aggregation<infer Fn, string | null, infer Where>
-    ? Aggregation<
-        Fn,
-        NamesOf<C, Takes<Fn>> | null,
+  A extends AggregationCall<infer S, string | null, infer Where>
+    ? AggregationCall<
+        S,
+        NamesOf<C, Taken[S['takes']]> | null,
         { [K in keyof Where]: K extends keyof C ? Test<InputOf<C[K]>> : 'is not a column of the source' }
       >
     : never;
 
-type Result<A extends Aggregation, C> = A['fn'] extends 'count' | 'countDistinct' | 'approxCountDistinct' | 'sum'
-  ? number
-  : A['fn'] extends 'lastN' | 'topK'
-    ? ValueOf<C[A['column'] & keyof C]>[]
-    : ValueOf<C[A['column'] & keyof C]> | null;
+type Given<Gives, Input> = Gives extends 'input' ? Input : Gives extends 'input[]' ? Input[] : ValueOf<Gives>;
 
-type Results<F extends Record<string, Aggregation>, C> = Flat<{ [K in keyof F]: Result<F[K], C> }>;
+type Result<A, C> =
+  A extends AggregationCall<infer S, infer Column>
+    ? Given<S['gives'], ValueOf<C[Column & keyof C]>> | (S['isNullable'] extends true ? null : never)
+    : never;
 
-export interface FeatureViewOptions<C, Key, F extends Record<string, Aggregation>, D> extends Metadata {
+type Results<F extends Record<string, AggregationCall>, C> = Flat<{ [K in keyof F]: Result<F[K], C> }>;
+
+export interface FeatureViewOptions<C, Key, F extends Record<string, AggregationCall>, D> extends Metadata {
   readonly name: string;
   readonly source: Source<C>;
   /** With no keys, the view is global. */
@@ -76,7 +78,7 @@ export interface FeatureViewOptions<C, Key, F extends Record<string, Aggregation
 /** Windowed aggregations of one source, for each key. */
 export function featureView<
   C,
-  F extends Record<string, Aggregation>,
+  F extends Record<string, AggregationCall>,
   const Key extends NamesOf<C, KeyType> = never,
   const D extends Columns = Empty,
 >(options: FeatureViewOptions<C, Key, F, D>): FeatureView<Flat<Pick<C, Key>>, Flat<Results<F, C> & RowOf<D>>> {

@@ -18,7 +18,7 @@ const Tag = {
 /** Zigzag doubles a number, which must stay exact. */
 const SIGNED_LIMIT = 2 ** 52;
 /** So many of a list's texts are spelt once, and named by number after that. */
-const REMEMBERED_TEXTS = 48;
+const NUMBERED_TEXTS = 48;
 const SHORT_TEXT = 32;
 
 const encoder = new TextEncoder();
@@ -42,21 +42,21 @@ export class ByteWriter {
   #texts: string[] = [];
 
   /** Lets what follows be read without what came before. The reader must do the same at the same place. */
-  forgetTexts(): void {
+  resetTexts(): void {
     if (this.#texts.length > 0) this.#texts = [];
   }
 
   /** Forgets what has not been taken. */
   restart(): void {
     this.#end = this.#start;
-    this.forgetTexts();
+    this.resetTexts();
   }
 
   /** Returns what was written, and starts again. */
   take(): Uint8Array {
     const bytes = this.#bytes.subarray(this.#start, this.#end);
     this.#start = this.#end;
-    this.forgetTexts();
+    this.resetTexts();
     return bytes;
   }
 
@@ -128,7 +128,7 @@ export class ByteWriter {
     this.unsigned(earlier < 0 ? Tag.text : Tag.repeat);
     if (earlier >= 0) this.unsigned(earlier);
     else this.text(value);
-    if (earlier < 0 && this.#texts.length < REMEMBERED_TEXTS) this.#texts.push(value);
+    if (earlier < 0 && this.#texts.length < NUMBERED_TEXTS) this.#texts.push(value);
   }
 
   value(value: Value | undefined): void {
@@ -155,7 +155,7 @@ export class ByteReader {
 
   constructor(private readonly bytes: Uint8Array) {}
 
-  forgetTexts(): void {
+  resetTexts(): void {
     if (this.#texts.length > 0) this.#texts = [];
   }
 
@@ -216,7 +216,7 @@ export class ByteReader {
     switch (tag) {
       case Tag.text: {
         const text = this.text();
-        if (this.#texts.length < REMEMBERED_TEXTS) this.#texts.push(text);
+        if (this.#texts.length < NUMBERED_TEXTS) this.#texts.push(text);
         return text;
       }
       case Tag.repeat:

@@ -4,6 +4,7 @@
  * Ordinary values are held as Shewchuk's non-overlapping partial sums. Values so large or small that those, or
  * their products, could overflow or underflow go to a BigInt instead. Reading rounds once, to nearest even.
  */
+import { type ByteReader, type ByteWriter, corrupt } from './bytes.js';
 
 /** The BigInt counts units of 2^-SCALE: fine enough for the square of the smallest double. */
 const SCALE = 2148n;
@@ -36,6 +37,9 @@ function roundUnits(units: bigint): number {
   const value = Number(kept) * 2 ** (exponent >> 1) * 2 ** (exponent - (exponent >> 1));
   return (units < 0n ? -value : value) + 0;
 }
+
+/** A rounded result as a value: never infinite, NaN or -0. */
+export const finiteOrNull = (value: number): number | null => (Number.isFinite(value) ? value + 0 : null);
 
 export class ExactSum {
   /** The first `size` are in use, in order of magnitude. None is zero. */
@@ -98,6 +102,24 @@ export class ExactSum {
     // What looked like a tie is broken by the partials below it.
     if (index > 0 && low < 0 === partials[index - 1]! < 0 && high + low * 2 - high === low * 2) high += low * 2;
     return high;
+  }
+
+  write(writer: ByteWriter): void {
+    const hasExtreme = this.extreme !== 0n;
+    writer.unsigned(this.size * 2 + Number(hasExtreme));
+    for (let index = 0; index < this.size; index++) writer.number(this.partials[index]!);
+    if (hasExtreme) writer.text(this.extreme.toString(16));
+  }
+
+  static read(reader: ByteReader): ExactSum {
+    const sum = new ExactSum();
+    const flags = reader.unsigned();
+    for (; sum.size < Math.floor(flags / 2); sum.size++) sum.partials.push(reader.number());
+    if (flags & 1) {
+      const [, minus, digits] = /^(-?)([\da-f]+)$/.exec(reader.text()) ?? corrupt();
+      sum.extreme = BigInt(`0x${digits}`) * (minus ? -1n : 1n);
+    }
+    return sum;
   }
 
   /** The variance of a sample, from an exact `n * squares - sum * sum`. */

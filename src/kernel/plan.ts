@@ -1,14 +1,13 @@
 /** The checked form of a feature file, which everything past the definitions works from. */
-import type { TimeUnit } from './time.js';
-import type { Column, ColumnType, ValueType } from './values.js';
-import type { Condition } from './where.js';
-import type { Window, WindowEdges } from './window.js';
 
-export interface Metadata {
-  readonly description?: string;
-  readonly owner?: string;
-  readonly tags?: readonly string[];
-}
+import type { Aggregation, Feature, QueryTime } from './aggregations/aggregation.js';
+import type { MergeableState } from './aggregations/state.js';
+import type { Metadata } from './options.js';
+import type { TimeUnit } from './time.js';
+import type { Column, ColumnType } from './values.js';
+import type { Condition } from './where.js';
+import { floorAt, type WindowEdges } from './windows/edge.js';
+import type { Window } from './windows/window.js';
 
 export interface DeclaredColumn extends Column {
   readonly type: ColumnType;
@@ -65,27 +64,10 @@ export interface Input {
   readonly where: readonly Condition[];
 }
 
-export type AggregationName =
-  | 'count'
-  | 'sum'
-  | 'avg'
-  | 'min'
-  | 'max'
-  | 'variance'
-  | 'stddev'
-  | 'countDistinct'
-  | 'first'
-  | 'last'
-  | 'lastN'
-  | 'approxCountDistinct'
-  | 'approxPercentile'
-  | 'topK';
-
-export interface FeaturePlan extends Column, Metadata {
-  /** `latest` is a table's column: as `last`, but an explicit null counts, and `ttlMs` applies. */
-  readonly fn: AggregationName | 'latest';
-  /** The `n` of `lastN`, the `k` of `topK` or the `p` of `approxPercentile`; otherwise 0. */
-  readonly parameter: number;
+export interface FeaturePlan extends Feature, Metadata {
+  readonly aggregation: Aggregation;
+  /** The aggregation's, for this feature. */
+  readonly state: MergeableState;
   /** An index into the view's `inputs`. */
   readonly input: number;
   /** Null for a table's column. */
@@ -148,21 +130,7 @@ export interface Catalog {
   readonly sets: ReadonlyMap<string, SetPlan>;
 }
 
-export function resultType(fn: AggregationName, input: ValueType): ValueType {
-  switch (fn) {
-    case 'count':
-    case 'countDistinct':
-    case 'approxCountDistinct':
-      return 'int';
-    case 'avg':
-    case 'variance':
-    case 'stddev':
-    case 'approxPercentile':
-      return 'float';
-    case 'lastN':
-    case 'topK':
-      return `${input}[]` as ValueType;
-    default:
-      return input;
-  }
+/** What both engines tell an aggregation of the time asked. */
+export function queryTimeOf(view: Pick<ViewPlan, 'ttlMs'>, { window, edges }: FeaturePlan, at: number): QueryTime {
+  return { time: at - (window?.delayMs ?? 0), floor: floorAt(view, edges, at) };
 }

@@ -9,14 +9,6 @@ export interface Column {
   readonly type: ValueType;
 }
 
-export function isList(type: ValueType): type is `${ScalarType}[]` {
-  return type.endsWith('[]');
-}
-
-export function elementOf(type: ValueType): ScalarType {
-  return (isList(type) ? type.slice(0, -2) : type) as ScalarType;
-}
-
 /** A value as users' functions and clients see it: timestamps are Dates, and lists are their own copy. */
 export function toUser(value: Value, type: ValueType): unknown {
   return value === null ? null : typeOf(type).toUser(value);

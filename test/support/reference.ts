@@ -1,7 +1,12 @@
 /**
  * The rules, written the slow and obvious way: for each question, look at every record again.
- * It reads a feature file's own exports, and shares no code with the kernel.
+ * It reads a feature file's own exports, and shares no code with the engines. An aggregation that has no formula here
+ * is worked out from its own mergeable state, over the records that these rules choose.
  */
+import { Options } from '../../src/definitions/catalog/options.js';
+import { resultType } from '../../src/kernel/aggregations/aggregation.js';
+import { AGGREGATIONS } from '../../src/kernel/aggregations/index.js';
+import { toUser } from '../../src/kernel/values.js';
 
 /** A record as JSON with well-typed values, in the order that the store took them in. */
 export interface Received {
@@ -79,7 +84,7 @@ export class Approximately {
 }
 
 /** `values` are in order, oldest first. */
-function aggregate(fn: string, parameter: number, values) {
+function formulas(parameter: number, values) {
   const distinct = [...new Map(values.map((value) => [plain(value), value])).values()];
   const sorted = () => values.toSorted(ascending);
   const frequency = (value) => values.filter((other) => plain(other) === plain(value)).length;
@@ -101,7 +106,24 @@ function aggregate(fn: string, parameter: number, values) {
       const value = sorted()[Math.max(1, Math.ceil(parameter * values.length)) - 1];
       return value === undefined ? null : new Approximately(value, Math.abs(value) * 0.01);
     },
-  }[fn]();
+  };
+}
+
+/** `records` are in order, each with its `value`. */
+function fromState({ fn, parameter: argument, options }, records, at: number) {
+  const aggregation = AGGREGATIONS.find(({ name }) => name === fn);
+  const parameter = aggregation.parameter?.read(argument, new Options(fn, options), fn) ?? 0;
+  const type = resultType(aggregation, records[0]?.value instanceof Date ? 'timestamp' : 'float');
+  const feature = { name: fn, type, parameter };
+  const { empty, add } = aggregation.state(feature);
+  const state = records.reduce(
+    (held, { value, event, known }, seq) => add(held, plain(value), { event, known, seq }),
+    empty(),
+  );
+  return toUser(
+    aggregation.result(state, feature, { time: at - duration(options.window.delay), floor: -Infinity }),
+    type,
+  );
 }
 
 const typed = (value, spec) =>
@@ -210,12 +232,17 @@ export function reference(history: Record<string, Received[]>) {
     const existing = records
       .get(view.source)
       .filter(({ row, known, until }) => known <= at && at < until && hasKey(view.keys, row, key));
-    const features = Object.entries(view.features).map(([name, { fn, column, parameter, options }]) => {
-      const rows = existing.filter(
-        ({ row, event }) => covers(options.window, at, event) && matches(row, options.where),
-      );
-      const values = rows.map(({ row }) => (column === null ? true : row[column])).filter((value) => !isMissing(value));
-      return [name, aggregate(fn, parameter, values)];
+    const features = Object.entries(view.features).map(([name, call]) => {
+      const { fn, column, parameter, options } = call;
+      const counted = existing
+        .filter(({ row, event }) => covers(options.window, at, event) && matches(row, options.where))
+        .map(({ row, event, known }) => ({ value: column === null ? true : row[column], event, known }))
+        .filter(({ value }) => !isMissing(value));
+      const formula = formulas(
+        parameter,
+        counted.map(({ value }) => value),
+      )[fn];
+      return [name, formula ? formula() : fromState(call, counted, at)];
     });
     return withDerived(Object.fromEntries(features), view.derived, at);
   }

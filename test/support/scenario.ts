@@ -1,4 +1,5 @@
 /** Random feature files and traffic, on a coarse grid of times so that ties and window edges are hit often. */
+import { callsByAggregation } from './aggregations.js';
 import type { Random } from './random.js';
 
 export const TICK_MS = 5000;
@@ -18,25 +19,8 @@ export function randomWindow(random: Random): string {
   ]);
 }
 
-const CALLS = [
-  'count(',
-  ...[
-    ['count', 'v s list'],
-    ['sum', 'v n twice'],
-    ['avg', 'v n'],
-    ['min', 'v n seen'],
-    ['max', 'v seen'],
-    ['variance', 'v n'],
-    ['stddev', 'v'],
-    ['countDistinct', 'v s flag seen'],
-    ['approxCountDistinct', 's n'],
-    ['first', 'v s list flag'],
-    ['last', 'v s list seen'],
-    ['lastN', 's v seen', '3, '],
-    ['topK', 's n flag', '2, '],
-    ['approxPercentile', 'v n', '0.7, '],
-  ].flatMap(([fn, columns, parameter = '']) => columns.split(' ').map((column) => `${fn}('${column}', ${parameter}`)),
-];
+const TYPES = { v: 'float', n: 'int', s: 'string', flag: 'bool', seen: 'timestamp', list: 'string[]' };
+const CALLS = callsByAggregation({ ...TYPES, twice: 'float' });
 
 const WHERES = [
   `{ s: 'a' }`,
@@ -51,12 +35,14 @@ const WHERES = [
 
 export function randomFeatures(random: Random, count = 12): string {
   const windows = Array.from({ length: random.int(1, 3) }, () => randomWindow(random));
-  const feature = (index: number) =>
-    `f${index}: hw.${random.pick(CALLS)}{ window: ${random.pick(windows)}, ${random.chance(0.3) ? `where: ${random.pick(WHERES)}` : ''} })`;
+  const feature = (index: number) => {
+    const call = random.pick(random.pick(CALLS));
+    return `f${index}: ${call.text(`window: ${random.pick(windows)}, ${random.chance(0.3) ? `where: ${random.pick(WHERES)}` : ''}`)}`;
+  };
   return `{ ${Array.from({ length: count }, (_, index) => feature(index)).join(',\n')} }`;
 }
 
-const COLUMNS = `k: 'string', v: 'float', n: 'int', s: 'string', flag: 'bool', seen: 'timestamp', list: 'string[]', ts: 'timestamp'`;
+const COLUMNS = `k: 'string', ...${JSON.stringify(TYPES)}, ts: 'timestamp'`;
 const COMPUTED = `computed: { twice: { type: 'float', value: (row) => row.n && row.n * 2 } }`;
 
 /** Exports the sources `events`, `rows` (a change stream) and `table`, and the set `all` over views of each, by `k`. */

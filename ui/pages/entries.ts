@@ -1,6 +1,6 @@
 /** The catalogue as one list, whatever kind each definition is. */
 import type { CatalogDescription } from '../../src/definitions/catalog/describe.js';
-import type { Metadata } from '../../src/kernel/plan.js';
+import type { Metadata } from '../../src/kernel/options.js';
 import type { Column } from '../../src/kernel/values.js';
 
 export interface Feature extends Column, Metadata {

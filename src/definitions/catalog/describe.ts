@@ -1,5 +1,7 @@
 /** The catalogue as plain data, for `GET /v1/catalog`. */
-import type { Catalog, Metadata, SetPlan, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+
+import type { Metadata } from '../../kernel/options.js';
+import type { Catalog, SetPlan, SourcePlan, ViewPlan } from '../../kernel/plan.js';
 import { formatDuration } from '../../kernel/time.js';
 import type { Column } from '../../kernel/values.js';
 import { describeFeature } from './describe-feature.js';

@@ -2,7 +2,8 @@
 import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
 import { isRecord } from '../../kernel/json.js';
 import { RESERVED_PREFIX } from '../../kernel/layout.js';
-import type { DerivedFeature, Metadata, Schedule } from '../../kernel/plan.js';
+import type { Metadata } from '../../kernel/options.js';
+import type { DerivedFeature, Schedule } from '../../kernel/plan.js';
 import { parseDuration } from '../../kernel/time.js';
 import { COLUMN_TYPES, type Column, type ColumnType, getOwn, type ValueType } from '../../kernel/values.js';
 

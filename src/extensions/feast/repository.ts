@@ -1,7 +1,8 @@
 /** Describes materialized views to Feast, as the files of a feature repository. */
 
+import { type Metadata } from '../../kernel/options.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import type { Catalog, LookupPlan, Metadata, SetPlan, ViewPlan } from '../../kernel/plan.js';
+import type { Catalog, LookupPlan, SetPlan, ViewPlan } from '../../kernel/plan.js';
 import { typeOf } from '../../kernel/types/index.js';
 import type { Column } from '../../kernel/values.js';
 import { FEATURE_TIME } from '../materialize/keys.js';

@@ -1,6 +1,7 @@
 /** What comes from what, as plain data: source, view, feature, set, training set, model. */
 import { resolveSet } from '../../definitions/catalog/set.js';
-import type { Metadata, SetPlan, ViewPlan } from '../../kernel/plan.js';
+import type { Metadata } from '../../kernel/options.js';
+import type { SetPlan, ViewPlan } from '../../kernel/plan.js';
 import { listManifests, type Manifest } from '../../pipeline/training/dataset/manifest.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
 import { servingRelease } from '../../storage/registry/registry.js';

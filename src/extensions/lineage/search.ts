@@ -1,7 +1,8 @@
 /** Finds features by name, description, tag and owner. */
 import { describeFeature } from '../../definitions/catalog/describe-feature.js';
 import { HeadwaterError } from '../../kernel/errors.js';
-import type { Catalog, DerivedFeature, FeaturePlan, Metadata, ViewPlan } from '../../kernel/plan.js';
+import type { Metadata } from '../../kernel/options.js';
+import type { Catalog, DerivedFeature, FeaturePlan, ViewPlan } from '../../kernel/plan.js';
 
 export interface FoundFeature extends Metadata {
   /** `view:feature`, or `set:feature` for one that a set derives. */

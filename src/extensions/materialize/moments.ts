@@ -1,34 +1,17 @@
 /** The keys and times at which a view's rows are written: wherever a value can change. */
-
-import type { ViewPlan } from '../../kernel/plan.js';
+import type { FeaturePlan, ViewPlan } from '../../kernel/plan.js';
 import { DAY_MS } from '../../kernel/time.js';
-import { type Edge, reachMs } from '../../kernel/window.js';
+import { floorToSql, reachMs, type Steps } from '../../kernel/windows/edge.js';
 
 const HOUR_MS = 3_600_000;
 
-/** Times that are `phaseMs` past a multiple of `stepMs`. */
-interface Grid {
-  readonly stepMs: number;
-  readonly phaseMs: number;
-}
-
-/** Windows that move all the time have no ends, so they are sampled: hourly if any is a day or shorter, else daily. */
+/** Values that move all the time have no ends, so they are sampled: hourly if any window is a day or shorter, else daily. */
 export function defaultSampleMs({ features }: ViewPlan): number {
-  return features.some(({ window }) => window && window.kind !== 'sliding' && reachMs(window) < 2 * DAY_MS)
-    ? HOUR_MS
-    : DAY_MS;
+  const isSampled = ({ window, aggregation }: FeaturePlan) => window && (!window.closesAt || aggregation.changesForMs);
+  return features.some((feature) => isSampled(feature) && reachMs(feature.edges) < 2 * DAY_MS) ? HOUR_MS : DAY_MS;
 }
 
-// SQL's remainder takes the sign of the dividend, and times can be negative.
-const floorSql = (time: string, { stepMs, phaseMs }: Grid): string =>
-  `(${time} - ((${time} - ${phaseMs}) % ${stepMs} + ${stepMs}) % ${stepMs})`;
-
-const ceilSql = (time: string, grid: Grid): string => floorSql(`(${time} + ${grid.stepMs - 1})`, grid);
-
-/** The SQL twin of the kernel's `passesAt`. */
-function passesSql({ stepMs, offsetMs, lagMs, shiftMs }: Edge): string {
-  return `(${floorSql(`(event - ${shiftMs})`, { stepMs, phaseMs: offsetMs })} + ${stepMs + lagMs})`;
-}
+const ceilSql = (time: string, steps: Steps): string => floorToSql(`(${time} + ${steps.stepMs - 1})`, steps);
 
 /**
  * A query for `key0`, `key1`, ... and `moment`, in epoch milliseconds from `from` to `to`. For each of the `entries`
@@ -40,19 +23,28 @@ export function momentsSql(
   range: { from: number; to: number; sampleMs: number },
 ): string {
   const keys = view.keys.map((_, index) => `key${index}, `).join('');
-  const windows = new Map(view.features.map(({ edges, window }) => [edges, window]));
-  const queries = [...windows].map(([{ start, end }, window]) => {
-    const sample = { stepMs: window ? range.sampleMs : 1, phaseMs: 0 };
-    const grid = window?.kind === 'sliding' ? { stepMs: end.stepMs, phaseMs: end.offsetMs + end.lagMs } : sample;
-    const enters = ceilSql(`greatest(known, ${passesSql(end)})`, grid);
-    const expires = view.ttlMs === null ? 'NULL' : `event + ${view.ttlMs + 1}`;
-    const leaves = ceilSql(`least(until, ${start ? passesSql(start) : expires})`, grid);
+
+  /** The steps at which an entry enters and leaves; and with `isEveryStep`, all those between. */
+  function spanSql(steps: Steps, entersAt: string, leavesAt: string, isEveryStep: boolean): string {
+    const enters = ceilSql(`greatest(known, ${entersAt})`, steps);
+    const leaves = ceilSql(`least(until, ${leavesAt})`, steps);
     const spans = `SELECT DISTINCT ${keys}${enters} AS enters, ${leaves} AS leaves FROM (${entries})`;
-    // With no start, nothing happens to an entry between those two times.
-    const moments = start
-      ? `generate_series(greatest(enters, ${ceilSql(`${range.from}::BIGINT`, grid)}), least(leaves, ${range.to}), ${grid.stepMs})`
+    const moments = isEveryStep
+      ? `generate_series(greatest(enters, ${ceilSql(`${range.from}::BIGINT`, steps)}), least(leaves, ${range.to}), ${steps.stepMs})`
       : '[enters, leaves]';
     return `SELECT ${keys}unnest(${moments}) AS moment FROM (${spans}) WHERE leaves IS NULL OR leaves >= enters`;
+  }
+
+  const queries = view.features.flatMap(({ edges: { start, end }, window, aggregation, parameter }) => {
+    const samples = { stepMs: window ? range.sampleMs : 1, offsetMs: 0 };
+    const entersAt = end.passesAtSql('event');
+    const leavesAt = start?.passesAtSql('event') ?? (view.ttlMs === null ? 'NULL' : `event + ${view.ttlMs + 1}`);
+    // With no start, nothing happens to an entry between those two times, unless its value moves by itself.
+    const moves = spanSql(window?.closesAt ?? samples, entersAt, leavesAt, start !== null);
+    const changesForMs = aggregation.changesForMs?.(parameter);
+    if (changesForMs === undefined) return [moves];
+    return [moves, spanSql(samples, entersAt, `least(${leavesAt}, ${entersAt} + ${changesForMs})`, true)];
   });
-  return `SELECT DISTINCT * FROM (${queries.join(' UNION ALL ')}) WHERE moment BETWEEN ${range.from} AND ${range.to}`;
+  const all = [...new Set(queries)].join(' UNION ALL ');
+  return `SELECT DISTINCT * FROM (${all}) WHERE moment BETWEEN ${range.from} AND ${range.to}`;
 }

@@ -141,7 +141,7 @@ export async function scoreFiles(store: Store, request: ScoreRequest): Promise<S
       rows,
       ...(typeof time === 'string' ? { timestamp: time } : { asOf: new Date(time).toISOString() }),
       columns: names,
-      warnings: [...notes, ...table.warnings, ...(await historyWarnings(workspace, labels, work))],
+      warnings: [...notes, ...table.warnings, ...(await historyWarnings(workspace, labels, work, work.coverage))],
     };
   }).finally(() => predictor.release());
 }

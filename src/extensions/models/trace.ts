@@ -44,7 +44,7 @@ function storedTrace(definitions: Definitions, view: ViewPlan, feature: FeatureP
     view.keys.map(({ stored }) => shape(stored)),
     column && shape(column.stored),
     where.map((condition) => digest([shape(condition.column), condition])).sort(),
-    [feature.fn, feature.parameter, feature.edges],
+    [feature.aggregation.name, feature.parameter, feature.edges],
   ]);
   const { name, type } = feature;
   return { name, type, owner: view.name, fingerprint, definition: describeFeature(view, feature), reads: new Map() };

@@ -1,29 +1,13 @@
 /**
- * Answers many (key, time) probes of one view in a single pass over its entries, held as columns of numbers.
- * Memory grows with entries plus probes, and each entry costs each feature O(log n) at most.
+ * The offline engine. It answers many (key, time) probes of one view in a single pass over its entries, held as
+ * columns of numbers. Memory grows with entries plus probes, and each entry costs each feature O(log n) steps at most.
  */
+import type { Order } from '../aggregations/state.js';
+import { Frame, type Results } from '../columnar/frame.js';
+import { type InputColumn, SortedInput } from '../columnar/input.js';
+import { breakTies, gather, inverseOf, orderByKeyAndTime } from '../columnar/sort.js';
 import type { FeaturePlan } from '../plan.js';
-import { observe } from '../sketches.js';
-import type { Scalar } from '../values.js';
-import { type Codes, codesOf } from './codes.js';
-import { ApproxDistinct, ApproxPercentile } from './estimates.js';
-import { Newest, pick } from './extremes.js';
-import { Distinct, MostFrequent } from './frequencies.js';
-import { type Accumulator, play, type Schedule, scheduleOf } from './membership.js';
-import { breakTies, gather, inverseOf, orderByKeyAndTime } from './order.js';
-import { Count, Moments } from './totals.js';
-
-/** In a table's input, a write that set the column to null. NaN is one that left it out. */
-export const CLEARED_VALUE = Infinity;
-
-export interface InputColumn {
-  /** NaN for null. Text and lists are stood for by numbers. */
-  readonly values: Float64Array;
-  /** What each number stands for. `approxCountDistinct` needs it, as it hashes the text itself. */
-  readonly dictionary?: readonly Scalar[];
-  /** As `ranksOf` the dictionary, by which `topK` breaks ties. */
-  readonly ranks?: Int32Array;
-}
+import { fromState } from './from-state.js';
 
 /** In any order. Keys are numbered from 0. */
 export interface Entries {
@@ -44,108 +28,7 @@ export interface Probes {
   readonly times: Float64Array;
 }
 
-/** One result for each probe, in the probes' own order: a number, with NaN for null, or a list of them. */
-export type Results = Float64Array | (readonly number[])[];
-
-export const dependsOnOrder = ({ fn }: FeaturePlan): boolean => ['first', 'last', 'lastN', 'latest'].includes(fn);
-
-/** An input in the entries' sorted order. It is only put in that order if a feature needs more than a few of its values. */
-class SortedInput {
-  #values: Float64Array | undefined;
-  #codes: Codes | undefined;
-
-  constructor(
-    readonly given: InputColumn,
-    readonly order: Int32Array,
-    sorted?: Float64Array,
-  ) {
-    this.#values = sorted;
-  }
-
-  get values(): Float64Array {
-    this.#values ??= gather(this.given.values, this.order);
-    return this.#values;
-  }
-
-  get codes(): Codes {
-    this.#codes ??= codesOf(this.values);
-    return this.#codes;
-  }
-}
-
-function valuesAt(values: Float64Array, picked: Int32Array, order?: Int32Array): Float64Array {
-  const results = new Float64Array(picked.length);
-  for (let probe = 0; probe < picked.length; probe++) {
-    const entry = picked[probe]!;
-    const value = entry < 0 ? NaN : values[order ? order[entry]! : entry]!;
-    results[probe] = value === CLEARED_VALUE ? NaN : value;
-  }
-  return results;
-}
-
-function hasNulls(values: Float64Array): boolean {
-  for (let entry = 0; entry < values.length; entry++) if (Number.isNaN(values[entry])) return true;
-  return false;
-}
-
-/** For each probe, the entry that `first`, `last` or `latest` gives, or -1. */
-type Picker = (fn: FeaturePlan['fn'], input: SortedInput) => Int32Array;
-
-/** Columns with no nulls all pick the same entries, so a wide table costs little more than a narrow one. */
-function pickerOf(
-  schedule: Schedule,
-  entryTimes: Float64Array,
-  probeTimes: Float64Array,
-  ttlMs: number | null,
-): Picker {
-  const shared = new Map<string, Int32Array>();
-  return (fn, input) => {
-    const isShared = !hasNulls(input.given.values);
-    if (isShared && shared.has(fn)) return shared.get(fn)!;
-    const picked = pick(schedule, isShared ? entryTimes : input.values, 'place', fn === 'first' ? -1 : 1);
-    if (fn === 'latest' && ttlMs !== null) {
-      for (let probe = 0; probe < picked.length; probe++) {
-        if (picked[probe]! >= 0 && entryTimes[picked[probe]!]! < probeTimes[probe]! - ttlMs) picked[probe] = -1;
-      }
-    }
-    if (isShared) shared.set(fn, picked);
-    return picked;
-  };
-}
-
-function aggregate(feature: FeaturePlan, schedule: Schedule, input: SortedInput, picker: Picker): Results {
-  const { dictionary, ranks } = input.given;
-  const numbers = (accumulator: Accumulator<number>) => play(schedule, accumulator, new Float64Array(schedule.probes));
-  const lists = (accumulator: Accumulator<readonly number[]>) => play(schedule, accumulator, [] as number[][]);
-  switch (feature.fn) {
-    case 'count':
-      return numbers(new Count(input.values));
-    case 'sum':
-    case 'avg':
-    case 'variance':
-    case 'stddev':
-      return numbers(new Moments(input.values, feature.fn));
-    case 'min':
-    case 'max':
-      return valuesAt(input.values, pick(schedule, input.values, 'value', feature.fn === 'max' ? 1 : -1));
-    case 'first':
-    case 'last':
-    case 'latest':
-      return valuesAt(input.given.values, picker(feature.fn, input), input.order);
-    case 'lastN':
-      return lists(new Newest(input.values, feature.parameter));
-    case 'countDistinct':
-      return numbers(new Distinct(input.codes, feature));
-    case 'topK':
-      return lists(new MostFrequent(input.codes, feature, ranks));
-    case 'approxCountDistinct': {
-      const observed = input.codes.distinct.map((value) => observe(dictionary ? dictionary[value]! : value));
-      return numbers(new ApproxDistinct(input.codes.codes.map((code) => (code < 0 ? -1 : observed[code]!))));
-    }
-    case 'approxPercentile':
-      return numbers(new ApproxPercentile(input.values, feature.parameter));
-  }
-}
+export const dependsOnOrder = ({ state }: FeaturePlan): boolean => state.needs === 'order';
 
 function keyCountOf(keys: Int32Array): number {
   let highest = -1;
@@ -160,7 +43,7 @@ function tieBreakers({ event, known, seq }: Entries): Float64Array[] {
   return [knownTimes, seq].filter((column) => column instanceof Float64Array);
 }
 
-/** The results of each of `features`. `ttlMs` is a table's. */
+/** The results of each of `features`, in the probes' own order. `ttlMs` is a table's. */
 export function sweep(
   features: readonly FeaturePlan[],
   ttlMs: number | null,
@@ -182,14 +65,19 @@ export function sweep(
     inputs.set(index, new SortedInput(input, sorted.order, input.values === entries.event ? sorted.times : undefined));
   }
 
+  const orderOf = (entry: number): Order => {
+    const [event, known = NaN] = [sorted.times[entry]!, timeline.known?.[entry]];
+    return { event, known: Number.isNaN(known) ? event : known, seq: entries.seq?.[sorted.order[entry]!] ?? 0 };
+  };
+
   const places = inverseOf(asked.order);
   const results: Results[] = [];
   for (const edges of new Set(features.map((feature) => feature.edges))) {
-    const schedule = scheduleOf(timeline, asked, edges);
-    const picker = pickerOf(schedule, sorted.times, asked.times, ttlMs);
+    const frame = new Frame(timeline, asked, edges, ttlMs);
     features.forEach((feature, index) => {
       if (feature.edges !== edges) return;
-      const found = aggregate(feature, schedule, inputs.get(feature.input)!, picker);
+      const input = inputs.get(feature.input)!;
+      const found = feature.aggregation.fastPath?.(frame, input, feature) ?? fromState(frame, input, feature, orderOf);
       results[index] = Array.isArray(found) ? Array.from(places, (place) => found[place]!) : gather(found, places);
     });
   }

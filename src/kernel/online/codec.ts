@@ -33,7 +33,7 @@ function writeMask(items: readonly unknown[], start: number): void {
 function writeStates({ slots }: Shape, states: States, base: number): void {
   for (let slot = 0; slot < slots.length; slot++) {
     if (slot % MASK_BITS === 0) writeMask(states, slot);
-    if (states[slot] !== undefined) slots[slot]!.reducer.write(writer, states[slot], base);
+    if (states[slot] !== undefined) slots[slot]!.state.write(writer, states[slot], base);
   }
 }
 
@@ -41,7 +41,7 @@ function readStates({ slots }: Shape, reader: ByteReader, base: number): States 
   const states: States = [];
   for (let slot = 0, mask = 0; slot < slots.length; slot++, mask >>>= 1) {
     if (slot % MASK_BITS === 0) mask = reader.unsigned();
-    states.push(mask & 1 ? slots[slot]!.reducer.read(reader, base) : undefined);
+    states.push(mask & 1 ? slots[slot]!.state.read(reader, base) : undefined);
   }
   return states;
 }
@@ -119,7 +119,7 @@ function kindOf(node: Node): number {
 }
 
 function writeNodes(shape: Shape, nodes: readonly Node[], base: number): void {
-  writer.forgetTexts();
+  writer.resetTexts();
   writer.unsigned(nodes.length);
   let event = base;
   let seq = 0;
@@ -144,7 +144,7 @@ function writeNodes(shape: Shape, nodes: readonly Node[], base: number): void {
 }
 
 function readNodes(shape: Shape, reader: ByteReader, base: number, nodes: Node[] = []): Node[] {
-  reader.forgetTexts();
+  reader.resetTexts();
   for (let left = reader.count(), event = base, seq = 0; left > 0; left--) {
     const kind = reader.unsigned();
     event += reader.signed();
@@ -183,7 +183,7 @@ function decode<T>(bytes: Uint8Array, read: (reader: ByteReader) => T): T {
   return decoded;
 }
 
-/** A head is these, then its branches, then `runs` lists of cells: one that is tidy, and those appended since. */
+/** A head is these, then its branches, then `runs` lists of cells: one that is compacted, and those appended since. */
 export interface Outline extends Pick<Head, 'horizon' | 'newest'> {
   readonly marks: Map<number, number>;
   readonly runs: number;

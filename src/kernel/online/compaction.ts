@@ -1,4 +1,6 @@
 /** Keeps a list of cells as small as the windows allow. Nothing here changes a value at or after the horizon. */
+
+import { compareOrder } from '../aggregations/state.js';
 import {
   addEntry,
   addStates,
@@ -10,7 +12,6 @@ import {
   type States,
   tile,
 } from './nodes.js';
-import { compareOrder } from './reducer.js';
 import type { Horizon } from './shape.js';
 
 /** Empties what no window can reach, and says whether anything is left. */
@@ -82,7 +83,7 @@ function retract(horizon: Horizon, entries: readonly Entry[]): Entry[] {
 }
 
 /** Sorts, merges and prunes. It takes the cells over: their states may be changed. */
-export function tidy(horizon: Horizon, cells: Cell[]): Cell[] {
+export function compact(horizon: Horizon, cells: Cell[]): Cell[] {
   cells.sort(compareOrder);
   return horizon.shape.retractable ? retract(horizon, cells as Entry[]) : fold(horizon, cells);
 }

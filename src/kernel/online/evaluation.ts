@@ -1,21 +1,24 @@
-/** Works out one key's features at one time. It asks for pages as data, and never fetches them itself. */
+/** The online engine. It works out one key's features at one time. It asks for pages, and never fetches them itself. */
+
+import type { QueryTime } from '../aggregations/aggregation.js';
+import { type FeaturePlan, queryTimeOf } from '../plan.js';
 import type { Value } from '../values.js';
-import { edgeAt, type WindowEdges } from '../window.js';
+import { edgeAt, type WindowEdges } from '../windows/edge.js';
 import { decodePage, decodeSummary } from './codec.js';
 import { addEntry, addStates, type Branch, type Node, type PageRef, type States } from './nodes.js';
-import { floorAt, type Shape } from './shape.js';
+import type { Shape } from './shape.js';
 
 interface OpenWindow {
   readonly index: number;
   readonly start: number;
   readonly end: number;
-  /** The same as `start`, except that a table's tiles may reach past its ttl. */
-  readonly floor: number;
+  /** Its floor is `start`, except that a table's tiles may reach past its ttl. */
+  readonly time: QueryTime;
   readonly slots: number[];
 }
 
 /** The features wanted from a view at one time. Every key of a lookup shares it. */
-export class Question {
+export class ViewQuery {
   readonly windows: readonly OpenWindow[];
   /** For each of the view's features; undefined where it is not wanted. */
   readonly windowOf: readonly (OpenWindow | undefined)[];
@@ -26,13 +29,14 @@ export class Question {
     isWanted: (feature: number) => boolean,
   ) {
     const windows = new Map<WindowEdges, OpenWindow>();
-    this.windowOf = shape.view.features.map(({ edges }, feature) => {
+    this.windowOf = shape.view.features.map((plan, feature) => {
+      const { edges } = plan;
       if (!isWanted(feature)) return undefined;
       const window = windows.get(edges) ?? {
         index: windows.size,
         start: edgeAt(edges.start, at),
         end: edgeAt(edges.end, at),
-        floor: floorAt(shape, edges, at),
+        time: queryTimeOf(shape.view, plan, at),
         slots: [],
       };
       windows.set(edges, window);
@@ -42,19 +46,20 @@ export class Question {
     this.windows = [...windows.values()];
   }
 
-  /** Whether the windows move in steps, so that one answer can hold for a while. */
-  get isStepped(): boolean {
+  /** Whether one answer can hold for a while: the windows move in steps, and no result depends on the time itself. */
+  get isReusable(): boolean {
     const { ttlMs, features } = this.shape.view;
-    return ttlMs === null && features.every(({ edges }, index) => !this.windowOf[index] || edges.start?.stepMs !== 1);
+    const holds = ({ edges, aggregation }: FeaturePlan) => !edges.start?.isContinuous && !aggregation.changesForMs;
+    return ttlMs === null && features.every((feature, index) => !this.windowOf[index] || holds(feature));
   }
 
   /** Whether this asks what `earlier` did, of the same events, when none is later than `newest`. */
-  follows(earlier: Question, newest: number): boolean {
+  follows(earlier: ViewQuery, newest: number): boolean {
     if (this.shape !== earlier.shape || this.at < earlier.at) return false;
     return this.windowOf.every((window, feature) => {
       const before = earlier.windowOf[feature];
       if (!window || !before) return window === before;
-      return window.floor === before.floor && (window.end === before.end || before.end > newest);
+      return window.time.floor === before.time.floor && (window.end === before.end || before.end > newest);
     });
   }
 }
@@ -65,17 +70,17 @@ export interface PageRequest {
   readonly receive: (bytes: Uint8Array) => PageRequest[];
 }
 
-export class Reading {
+export class Evaluation {
   readonly #states: States[];
   /** False once it has met a record that is yet to become known, or to end. */
   isSettled = true;
 
-  constructor(private readonly question: Question) {
-    this.#states = question.windows.map(() => []);
+  constructor(private readonly query: ViewQuery) {
+    this.#states = query.windows.map(() => []);
   }
 
-  visit(nodes: readonly Node[], windows = this.question.windows): PageRequest[] {
-    const { shape, at } = this.question;
+  visit(nodes: readonly Node[], windows = this.query.windows): PageRequest[] {
+    const { shape, at } = this.query;
     const requests: PageRequest[] = [];
     for (const node of nodes) {
       if (node.kind === 'branch') {
@@ -95,7 +100,7 @@ export class Reading {
   }
 
   #merge(window: OpenWindow, states: States): void {
-    for (const slot of window.slots) addStates(this.question.shape, this.#states[window.index]!, slot, states);
+    for (const slot of window.slots) addStates(this.query.shape, this.#states[window.index]!, slot, states);
   }
 
   #visitBranch(
@@ -103,8 +108,8 @@ export class Reading {
     windows: readonly OpenWindow[],
     requests: PageRequest[],
   ): void {
-    const { shape, at } = this.question;
-    const touched = windows.filter(({ floor, end }) => to >= floor && event < end);
+    const { shape, at } = this.query;
+    const touched = windows.filter(({ time, end }) => to >= time.floor && event < end);
     const covering = touched.filter(({ start, end }) => event >= start && to < end && validFrom <= at);
     const cutting = touched.filter((window) => !covering.includes(window));
     const takeSummary = (states: States): PageRequest[] => {
@@ -119,14 +124,12 @@ export class Reading {
 
   /** One for each of the view's features; null where it was not wanted. */
   values(): Value[] {
-    const { shape, windowOf } = this.question;
+    const { shape, windowOf } = this.query;
     return shape.view.features.map((feature, index) => {
       const window = windowOf[index];
       if (!window) return null;
-      const slot = shape.slotOf[index]!;
-      const { reducer } = shape.slots[slot]!;
-      const state = this.#states[window.index]![slot];
-      return reducer.result(state === undefined ? reducer.empty() : state, feature, window.floor);
+      const state = this.#states[window.index]![shape.slotOf[index]!];
+      return feature.aggregation.result(state === undefined ? feature.state.empty() : state, feature, window.time);
     });
   }
 }

@@ -6,8 +6,9 @@
  * - A tile is several, merged because no window's edge can fall between them any more.
  * - A branch points to a page of nodes, and carries their summary.
  */
+
+import type { Order } from '../aggregations/state.js';
 import type { Value } from '../values.js';
-import type { Order } from './reducer.js';
 import type { Shape } from './shape.js';
 
 /** One state for each slot; `undefined` where it is empty. */
@@ -89,14 +90,14 @@ export function tile(event: number, to: number, states: States): Tile {
 }
 
 export function addEntry({ slots }: Shape, states: States, slot: number, added: Entry): void {
-  const { reducer, input } = slots[slot]!;
+  const { state, input } = slots[slot]!;
   const value = added.inputs[input];
   if (value === undefined) return;
-  states[slot] = reducer.add(states[slot] === undefined ? reducer.empty() : states[slot], value, added);
+  states[slot] = state.add(states[slot] === undefined ? state.empty() : states[slot], value, added);
 }
 
 export function addStates({ slots }: Shape, states: States, slot: number, added: States): void {
   if (added[slot] === undefined) return;
-  const { reducer } = slots[slot]!;
-  states[slot] = reducer.merge(states[slot] === undefined ? reducer.empty() : states[slot], added[slot]);
+  const { state } = slots[slot]!;
+  states[slot] = state.merge(states[slot] === undefined ? state.empty() : states[slot], added[slot]);
 }

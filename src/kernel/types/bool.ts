@@ -1,12 +1,12 @@
 import { isBlank, refuse } from './coercion.js';
-import type { Key, TypeDescriptor } from './descriptor.js';
+import type { TypeDescriptor, With } from './descriptor.js';
 
 const SPELLINGS = new Map([
   ...['true', 't', 'yes', 'y', '1'].map((text) => [text, true] as const),
   ...['false', 'f', 'no', 'n', '0'].map((text) => [text, false] as const),
 ]);
 
-export const bool: TypeDescriptor<boolean, boolean> & Key = {
+export const bool: TypeDescriptor<boolean, boolean> & With<'isKey'> = {
   name: 'bool',
   isScalar: true,
   isNumeric: false,

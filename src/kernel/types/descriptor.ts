@@ -103,7 +103,5 @@ export interface TypeDescriptor<Held extends Value = NonNullable<Value>, User = 
   example(nth: number, time: number): NonNullable<Value>;
 }
 
-/** Tells the compiler too that a type can be a key. */
-export interface Key {
-  readonly isKey: true;
-}
+/** Tells the compiler too that a type has these traits. */
+export type With<Traits extends 'isKey' | 'isOrdered' | 'isNumeric'> = Readonly<Record<Traits, true>>;

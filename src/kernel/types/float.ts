@@ -1,11 +1,11 @@
 import { refuse } from './coercion.js';
-import type { TypeDescriptor } from './descriptor.js';
+import type { TypeDescriptor, With } from './descriptor.js';
 import { matches, when } from './sql.js';
 
 const NUMBER = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
 const NOT_FINITE = /^[+-]?(?:nan|inf|infinity)$/i;
 
-export const float: TypeDescriptor<number, number> = {
+export const float: TypeDescriptor<number, number> & With<'isOrdered' | 'isNumeric'> = {
   name: 'float',
   isScalar: true,
   isNumeric: true,

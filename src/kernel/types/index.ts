@@ -1,7 +1,7 @@
 /** The registry of column types. A new type is one file, and one line in `BASE_TYPES`. */
 import { HeadwaterError, show } from '../errors.js';
 import { bool } from './bool.js';
-import type { Key, TypeDescriptor } from './descriptor.js';
+import type { TypeDescriptor } from './descriptor.js';
 import { float } from './float.js';
 import { int } from './int.js';
 import { listOf } from './list.js';
@@ -24,7 +24,9 @@ export type ScalarType = keyof BaseTypes;
 export type ColumnType = ScalarType | (typeof DECLARABLE_LISTS)[number];
 /** `lastN` and `topK` can make lists that a schema cannot declare. */
 export type ValueType = ScalarType | `${ScalarType}[]`;
-export type KeyType = { [Name in ScalarType]: BaseTypes[Name] extends Key ? Name : never }[ScalarType];
+export type TypesWith<Trait extends string> = {
+[Name in ScalarType]: BaseTypes[Name] extends Record<Trait, true> ? Name : never }[ScalarType];
+export type KeyType = TypesWith<'isKey'>;
 
 /** A value as users' functions and clients see it. */
 export type ValueOf<T> = T extends ScalarType

@@ -1,9 +1,9 @@
 import { refuse } from './coercion.js';
-import type { Key, TypeDescriptor } from './descriptor.js';
+import type { TypeDescriptor, With } from './descriptor.js';
 import { float } from './float.js';
 import { isSafeInteger, matches, when } from './sql.js';
 
-export const int: TypeDescriptor<number, number> & Key = {
+export const int: TypeDescriptor<number, number> & With<'isKey' | 'isOrdered' | 'isNumeric'> = {
   name: 'int',
   isScalar: true,
   isNumeric: true,

@@ -1,8 +1,8 @@
 import { refuse } from './coercion.js';
-import type { Key, TypeDescriptor } from './descriptor.js';
+import type { TypeDescriptor, With } from './descriptor.js';
 import { matches, text, when } from './sql.js';
 
-export const string: TypeDescriptor<string, string> & Key = {
+export const string: TypeDescriptor<string, string> & With<'isKey'> = {
   name: 'string',
   isScalar: true,
   isNumeric: false,

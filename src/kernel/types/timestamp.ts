@@ -1,6 +1,6 @@
 import { type TimeUnit, toTime } from '../time.js';
 import { isBlank, refuse } from './coercion.js';
-import type { CastOptions, Key, TypeDescriptor } from './descriptor.js';
+import type { CastOptions, TypeDescriptor, With } from './descriptor.js';
 import { floorDivide, matches } from './sql.js';
 
 const DATE = '[1-8]\\d{3}-\\d\\d-\\d\\d';
@@ -28,7 +28,7 @@ function fromText(sql: string, { hasLocalTimes, unit }: CastOptions): string {
 
 const iso = (ms: number): string => new Date(ms).toISOString();
 
-export const timestamp: TypeDescriptor<number, Date, Date | string | number> & Key = {
+export const timestamp: TypeDescriptor<number, Date, Date | string | number> & With<'isKey' | 'isOrdered'> = {
   name: 'timestamp',
   isScalar: true,
   isNumeric: false,

@@ -2,7 +2,7 @@
 
 import type { ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
-import { edgeAt } from '../../kernel/window.js';
+import { edgeAt } from '../../kernel/windows/edge.js';
 import type { LoggedLookup } from '../../pipeline/lookup/sampling.js';
 import { needsPublish } from '../../storage/history/publishes.js';
 import { listRevisions, type Revision } from '../../storage/history/revisions.js';

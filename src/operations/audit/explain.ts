@@ -6,7 +6,7 @@ import type { FeaturePlan, LookupPlan, ViewPlan } from '../../kernel/plan.js';
 import { feedColumns, feedOf } from '../../kernel/sources/index.js';
 import { MAX_TIME, MIN_TIME } from '../../kernel/time.js';
 import { getOwn, type Value, type ValueType } from '../../kernel/values.js';
-import { edgeAt } from '../../kernel/window.js';
+import { edgeAt, floorAt } from '../../kernel/windows/edge.js';
 import { readRows } from '../../pipeline/lookup/request.js';
 import { type Fields, fieldsOf, questionOf } from '../../pipeline/lookup/sampling.js';
 import { servingSet } from '../../pipeline/lookup/sets.js';
@@ -92,7 +92,7 @@ async function evidenceOf(
   table: string,
   { view, feature, at, limit }: { view: ViewPlan; feature: FeaturePlan; at: number; limit: number },
 ) {
-  const from = view.ttlMs === null ? edgeAt(feature.edges.start, at) : at - view.ttlMs;
+  const from = floorAt(view, feature.edges, at);
   const to = edgeAt(feature.edges.end, at);
   const columns = feedColumns(view.source, view.feed);
   const input = view.inputs[feature.input]!.column;

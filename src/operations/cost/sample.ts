@@ -1,7 +1,7 @@
 /** Runs the real pipeline, in memory and on a clock of its own, and counts what its requests would be billed. */
 import { tmpdir } from 'node:os';
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import { Question } from '../../kernel/online/evaluation.js';
+import { ViewQuery } from '../../kernel/online/evaluation.js';
 import { shapeOf } from '../../kernel/online/shape.js';
 import { DAY_MS } from '../../kernel/time.js';
 import { claimPrefix } from '../../pipeline/ingest/deduplication/claims.js';
@@ -156,8 +156,8 @@ export async function sampleKey(workload: Workload, perDay: number): Promise<Key
       const key =
         heads.get(target) ?? storedUnder(online, prefix).find(({ key }) => !key.startsWith(pageKey(prefix, '')))?.key;
       if (key) heads.set(target, key);
-      const question = new Question(shapeOf(view), clock.now(), () => true);
-      await readState(online, [{ question, prefix, key: key?.slice(prefix.length) ?? 'unknown' }]);
+      const query = new ViewQuery(shapeOf(view), clock.now(), () => true);
+      await readState(online, [{ query, prefix, key: key?.slice(prefix.length) ?? 'unknown' }]);
       lookups.add(online.take(prefix));
     }
   }

@@ -1,6 +1,6 @@
 import { finishRow, needsDerived } from '../../kernel/derive.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import { Question } from '../../kernel/online/evaluation.js';
+import { ViewQuery } from '../../kernel/online/evaluation.js';
 import { shapeOf } from '../../kernel/online/shape.js';
 import type { LookupPlan, SetPlan } from '../../kernel/plan.js';
 import { getOwn, setOwn, toJson, type Value } from '../../kernel/values.js';
@@ -41,14 +41,14 @@ export interface LookupOptions {
   readonly plan?: (definitions: Definitions) => SetPlan;
 }
 
-function questionOf(lookup: LookupPlan, at: number): Question {
+function queryOf(lookup: LookupPlan, at: number): ViewQuery {
   const { view, outputs } = lookup;
   if (view.publish === 'offline') {
     const remedy = 'Use it in training sets, or take its publish option away.';
     throw new HeadwaterError('invalid_input', `${show(view.name)} is offline, so it cannot be looked up. ${remedy}`);
   }
   const wantsAll = needsDerived(lookup);
-  return new Question(shapeOf(view), at, (feature) => wantsAll || outputs.some(({ index }) => index === feature));
+  return new ViewQuery(shapeOf(view), at, (feature) => wantsAll || outputs.some(({ index }) => index === feature));
 }
 
 /** Each distinct key of each lookup, once; and for every row, where its keys are in that list. */
@@ -56,19 +56,22 @@ function planReads(release: LoadedRelease, set: SetPlan, asked: readonly AskedRo
   const reads: KeyRead[] = [];
   const places = asked.map((): number[] => []);
   set.lookups.forEach((lookup, position) => {
-    const question = questionOf(lookup, at);
+    const query = queryOf(lookup, at);
     const prefix = generationPrefix(lookup.view.name, getOwn(release.views, lookup.view.name)!.generation);
     const seen = new Map<string | undefined, number>();
     asked.forEach(({ keys }, row) => {
       const key = keys[position];
-      if (!seen.has(key)) seen.set(key, reads.push({ question, prefix, key }) - 1);
+      if (!seen.has(key)) seen.set(key, reads.push({ query, prefix, key }) - 1);
       places[row]!.push(seen.get(key)!);
     });
   });
   return { reads, places };
 }
 
-/** Looks up a feature set, a view or a list of features for each row. A read that fails is never served as empty. */
+/**
+ * The journey of a lookup: of a feature set, a view or a list of features, for each row. It starts again if the state
+ * moves under it, and a read that fails is never served as empty.
+ */
 export async function lookup(
   store: ReadableStore,
   name: string,
@@ -77,11 +80,16 @@ export async function lookup(
 ): Promise<LookupResult> {
   let earliest = -Infinity;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    // 1. Find the set, in the release that is serving.
     const snapshot = await (attempt === 0 ? store.registry.current() : store.registry.refresh());
     const release = servingRelease(snapshot);
     const set = options.plan?.(release.loaded) ?? servingSet(snapshot, name);
+
+    // 2. Check the caller's rows, and fix the one time that they are all answered for.
     const asked = readRows(set, rows);
     const at = Math.max(store.clock.now(), earliest);
+
+    // 3. Read each key's state, and work out its stored features at that time.
     const { reads, places } = planReads(release, set, asked, at);
     await options.settled?.();
     const outcome = await readState(store.online, reads);
@@ -93,6 +101,7 @@ export async function lookup(
     const isSure = outcome.unknownKeys === 0 || store.registry.maxAgeMs > 0;
     if (!isSure && (await store.registry.refresh()).epoch !== snapshot.epoch) continue;
 
+    // 4. Add overrides and derived features.
     const values = asked.map((row, index) =>
       finishRow(
         set,

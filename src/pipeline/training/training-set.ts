@@ -1,17 +1,19 @@
 /** Builds a training set on this machine, and records what it used so that it can be built again. */
+
 import type { InputFile } from '../../formats/files/inputs.js';
 import type { ReadOptions } from '../../formats/files/types.js';
 import { checkOutput } from '../../formats/files/write.js';
-import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
+import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import type { Progress, Store } from '../../storage/store.js';
-import { type Draft, newDraft, openDraft, writeLabels } from './dataset/draft.js';
+import { LabelCopy, newDraft, openDraft } from './dataset/draft.js';
 import type { LabelFiles } from './dataset/label-files.js';
-import { labelsKey, type Manifest, newId, summaryOf, type TrainingSummary, writePart } from './dataset/manifest.js';
+import { type Manifest, newId, summaryOf, type TrainingSummary, writePart } from './dataset/manifest.js';
 import { together, writeOutput } from './dataset/output.js';
 import { recipeToReproduce } from './dataset/reproducible.js';
 import { checkSlices, type TrainingOptions } from './dataset/request.js';
 import { historyWarnings } from './dataset/warnings.js';
-import { featuresAt } from './join/features-at.js';
+import { featuresAt, joinViews, planWork } from './join/features-at.js';
+import { finish } from './join/finish.js';
 
 interface Destination {
   /** Its extension picks the format. */
@@ -41,38 +43,37 @@ export function labelFilesOf({ labels, read }: TrainingRequest): LabelFiles | un
   return labels && { files: labels, read };
 }
 
-/** The sweep takes one core, and so does writing rows that are paired by position. The record and checks take another. */
-async function build(workspace: Workspace, store: Store, draft: Draft, out: string): Promise<Manifest> {
-  let storing: Promise<void> | undefined;
-  const storeLabels = (): Promise<void> => {
-    storing ??= writeLabels(workspace, draft).then((file) => store.objects.put(labelsKey(draft.recipe.id), { file }));
-    return storing;
-  };
-  try {
-    const beforeSweep = () => storeLabels().catch(() => 'It is thrown where it is awaited.');
-    const features = await featuresAt(workspace, store, { ...draft, beforeSweep });
-    const [built, warnings] = await together([
-      writeOutput(workspace, draft, features.relation, { out }),
-      historyWarnings(workspace, draft.labels, features),
-      storeLabels(),
-    ]);
-    const { frontiers, readFrom } = features;
-    return { ...built, frontiers, readFrom, warnings: [...built.warnings, ...warnings] };
-  } finally {
-    await Promise.allSettled([storing]);
-  }
-}
-
+/** The journey of a training set. A job takes the same steps on several machines. */
 export async function buildTrainingSet(store: Store, request: TrainingRequest): Promise<TrainingSummary> {
   checkDestination(request);
+  const { out, slices, progress } = request;
+  const id = newId(store.clock);
   return withWorkspace(store.scratch, async (workspace) => {
-    const id = newId(store.clock);
-    const drafted = await newDraft(workspace, store, id, request, labelFilesOf(request), request.progress);
-    const draft = { ...drafted, slices: request.slices, withCoverage: true };
-    const manifest = await build(workspace, store, draft, request.out).catch(async (error: unknown) => {
-      await store.objects.delete([labelsKey(id)]);
+    // 1. Read the labels, and settle the columns.
+    const draft = await newDraft(workspace, store, id, request, labelFilesOf(request), progress);
+    const labelCopy = new LabelCopy(workspace, store, draft);
+    let manifest: Manifest;
+    try {
+      // 2. Open the history that the set reads, and note the commits that it reaches.
+      const work = await planWork(workspace, store, { ...draft, slices });
+      // 3. Join each view to the labels. A sweep takes one core, so the labels are stored on another.
+      const options = { slices, progress, withCoverage: true, beforeSweep: () => labelCopy.start() };
+      const { results, coverage } = await joinViews(workspace, work, options);
+      // 4. Put the results in the labels' order, with overrides and derived features.
+      const features = await finish(workspace, draft.set, draft.labels, work.extent.rows, results, progress);
+      // 5. Write the rows, beside the checks for likely mistakes.
+      const [built, warnings] = await together([
+        writeOutput(workspace, draft, features, { out }),
+        historyWarnings(workspace, draft.labels, work, coverage),
+        labelCopy.stored(),
+      ]);
+      const { frontiers, readFrom } = work;
+      manifest = { ...built, frontiers, readFrom, warnings: [...built.warnings, ...warnings] };
+    } catch (error) {
+      await labelCopy.discard();
       throw error;
-    });
+    }
+    // 6. Record what it used.
     await writePart(store.objects, id, 'manifest', manifest);
     return summaryOf(manifest);
   });

@@ -2,7 +2,7 @@
  * The values last worked out for each key. Its head is still read for every lookup; but while the bytes are the same
  * and no window's edge has moved, so are the values, and decoding them again, or reading pages, can be skipped.
  */
-import type { Question } from '../../kernel/online/evaluation.js';
+import type { ViewQuery } from '../../kernel/online/evaluation.js';
 import type { Value } from '../../kernel/values.js';
 import type { OnlineStore } from '../ports.js';
 
@@ -12,7 +12,7 @@ const RECORD_BYTES = 400;
 
 export interface CacheEntry {
   readonly head: Uint8Array;
-  readonly question: Question;
+  readonly query: ViewQuery;
   /** The newest event time in the key's state. */
   readonly newest: number;
   readonly values: Value[];
@@ -28,19 +28,17 @@ export class ValueCache {
     return ValueCache.#byStore.get(online)!;
   }
 
-  recall(key: string, head: Uint8Array, question: Question): Value[] | undefined {
+  get(key: string, head: Uint8Array, query: ViewQuery): Value[] | undefined {
     const old = this.#byKey.get(key);
-    return old && question.follows(old.question, old.newest) && Buffer.compare(old.head, head) === 0
-      ? old.values
-      : undefined;
+    return old && query.follows(old.query, old.newest) && Buffer.compare(old.head, head) === 0 ? old.values : undefined;
   }
 
-  keep(key: string, remembered: CacheEntry): void {
+  set(key: string, entry: CacheEntry): void {
     if (this.#bytes > MOST_BYTES) {
       this.#byKey.clear();
       this.#bytes = 0;
     }
-    this.#bytes += RECORD_BYTES + remembered.head.length;
-    this.#byKey.set(key, remembered);
+    this.#bytes += RECORD_BYTES + entry.head.length;
+    this.#byKey.set(key, entry);
   }
 }

@@ -1,18 +1,18 @@
-/** Backfills and imports give a key a piece at a time: one long write would lose every race with a hot key's traffic. */
+/** Backfills and imports give a key a chunk at a time: one long write would lose every race with a hot key's traffic. */
 import type { Store } from '../store.js';
 import { applyUpdates, type KeyUpdate, type Mark } from './writer.js';
 
 const CHUNK_ENTRIES = 2000;
-/** Exact counts of values are read and written whole with each piece, so small pieces would take quadratic time. */
-const COUNTING_CHUNK_ENTRIES = 50_000;
+/** A large state is read and written whole with each chunk, so small chunks would take quadratic time. */
+const LARGE_STATE_CHUNK_ENTRIES = 50_000;
 const MOST_CHUNKS = 2 ** 20;
 
-const chunkEntries = ({ shape: { view } }: KeyUpdate): number =>
-  view.features.some(({ fn }) => fn === 'countDistinct' || fn === 'topK') ? COUNTING_CHUNK_ENTRIES : CHUNK_ENTRIES;
+const chunkEntries = ({ shape }: KeyUpdate): number =>
+  shape.slots.some(({ state }) => state.isLarge) ? LARGE_STATE_CHUNK_ENTRIES : CHUNK_ENTRIES;
 
 /**
- * Entries must be in order of event time and `seq`. Pieces are counted back from the newest, so a later run, which
- * drops more old entries, cuts at the same places. Each piece has a mark, so all of a log's work must come this way.
+ * Entries must be in order of event time and `seq`. Chunks are counted back from the newest, so a later run, which
+ * drops more old entries, cuts at the same places. Each chunk has a mark, so all of a log's work must come this way.
  */
 export async function applyInChunks(
   store: Store,
@@ -24,12 +24,12 @@ export async function applyInChunks(
   const longest = updates.reduce((most, update) => Math.max(most, update.entries.length / sizeOf(update)), 1);
   let conflicts = 0;
   for (let left = Math.ceil(longest) - 1; left >= 0; left--) {
-    const pieces = updates.flatMap((update) => {
+    const chunks = updates.flatMap((update) => {
       const size = sizeOf(update);
       const end = update.entries.length - left * size;
       return end > 0 ? { ...update, entries: update.entries.slice(Math.max(0, end - size), end) } : [];
     });
-    conflicts += await applyUpdates(store, pieces, { logNumber, commit: (commit + 1) * MOST_CHUNKS - 1 - left });
+    conflicts += await applyUpdates(store, chunks, { logNumber, commit: (commit + 1) * MOST_CHUNKS - 1 - left });
   }
   return conflicts;
 }

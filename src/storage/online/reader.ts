@@ -1,5 +1,5 @@
 import { decodeHead } from '../../kernel/online/codec.js';
-import { type PageRequest, type Question, Reading } from '../../kernel/online/evaluation.js';
+import { Evaluation, type PageRequest, type ViewQuery } from '../../kernel/online/evaluation.js';
 import type { Value } from '../../kernel/values.js';
 import type { OnlineStore } from '../ports.js';
 import { ValueCache } from './cache.js';
@@ -7,7 +7,7 @@ import { itemKey } from './keys.js';
 import { readPages } from './pages.js';
 
 export interface KeyRead {
-  readonly question: Question;
+  readonly query: ViewQuery;
   /** The generation's prefix. */
   readonly prefix: string;
   /** Undefined for a null key, which reads as empty. */
@@ -25,25 +25,25 @@ export async function readState(online: OnlineStore, reads: readonly KeyRead[]):
   const places = new Map<string | undefined, number>();
   for (const key of itemKeys) if (key && !places.has(key)) places.set(key, places.size);
   const items = places.size > 0 ? await online.get([...places.keys()] as string[]) : [];
-  const memory = ValueCache.of(online);
+  const cache = ValueCache.of(online);
 
   const values: Value[][] = [];
-  const unfinished: { index: number; reading: Reading; data?: Uint8Array; newest?: number }[] = [];
+  const unfinished: { index: number; evaluation: Evaluation; data?: Uint8Array; newest?: number }[] = [];
   let requests: (PageRequest & { prefix: string })[] = [];
   const ask = (prefix: string, more: readonly PageRequest[]): void => {
     for (const request of more) requests.push({ ...request, prefix });
   };
   for (let index = 0; index < reads.length; index++) {
-    const { question, prefix } = reads[index]!;
+    const { query, prefix } = reads[index]!;
     const data = items[places.get(itemKeys[index]) ?? -1]?.data;
-    const recalled = data && memory.recall(itemKeys[index]!, data, question);
-    values.push(recalled ?? []);
-    if (recalled) continue;
-    const reading = new Reading(question);
-    const head = data && decodeHead(question.shape, data);
-    if (head && head.horizon > question.at) return { retryFrom: head.horizon };
-    if (head) ask(prefix, reading.visit(head.branches.length > 0 ? [...head.cells, ...head.branches] : head.cells));
-    unfinished.push({ index, reading, data, newest: head?.newest });
+    const cached = data && cache.get(itemKeys[index]!, data, query);
+    values.push(cached ?? []);
+    if (cached) continue;
+    const evaluation = new Evaluation(query);
+    const head = data && decodeHead(query.shape, data);
+    if (head && head.horizon > query.at) return { retryFrom: head.horizon };
+    if (head) ask(prefix, evaluation.visit(head.branches.length > 0 ? [...head.cells, ...head.branches] : head.cells));
+    unfinished.push({ index, evaluation, data, newest: head?.newest });
   }
   while (requests.length > 0) {
     const asked = requests;
@@ -52,11 +52,11 @@ export async function readState(online: OnlineStore, reads: readonly KeyRead[]):
     requests = [];
     for (const [index, { prefix, receive }] of asked.entries()) ask(prefix, receive(pages[index]!));
   }
-  for (const { index, reading, data, newest = 0 } of unfinished) {
-    const { question } = reads[index]!;
-    values[index] = reading.values();
-    if (data && reading.isSettled && question.isStepped)
-      memory.keep(itemKeys[index]!, { head: data, question, newest, values: values[index] });
+  for (const { index, evaluation, data, newest = 0 } of unfinished) {
+    const { query } = reads[index]!;
+    values[index] = evaluation.values();
+    if (data && evaluation.isSettled && query.isReusable)
+      cache.set(itemKeys[index]!, { head: data, query, newest, values: values[index] });
   }
   return { values, unknownKeys: items.filter((item) => !item).length };
 }

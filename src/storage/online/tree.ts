@@ -2,11 +2,12 @@
  * A key that outgrows its head spills into a copy-on-write tree by event time: head, index, leaves. The tree is
  * never deeper, so a lookup takes at most three round trips, and a spill rewrites only the pages that it touches.
  */
+
+import { compareOrder } from '../../kernel/aggregations/state.js';
 import { HeadwaterError } from '../../kernel/errors.js';
 import { decodePage, decodeSummary, encodePage, encodeSummary } from '../../kernel/online/codec.js';
-import { collapsible, summarize, tidy } from '../../kernel/online/compaction.js';
+import { collapsible, compact, summarize } from '../../kernel/online/compaction.js';
 import { type Branch, type Cell, type Node, type PageRef, type States, tile } from '../../kernel/online/nodes.js';
-import { compareOrder } from '../../kernel/online/reducer.js';
 import type { Horizon } from '../../kernel/online/shape.js';
 import { partWrites } from '../blobs.js';
 import type { OnlineStore, OnlineWrite, PageSizes } from '../ports.js';
@@ -137,7 +138,7 @@ export class Spill {
 
   async #rewrite(children: readonly Node[], cells: readonly Cell[], height: number): Promise<Branch[]> {
     if (height > 0) return this.#paginate(await this.#insert(children as Branch[], cells, height - 1));
-    return this.#paginate(tidy(this.horizon, [...(children as Cell[]), ...cells]));
+    return this.#paginate(compact(this.horizon, [...(children as Cell[]), ...cells]));
   }
 }
 

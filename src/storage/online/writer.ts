@@ -1,7 +1,7 @@
 /** Applies a commit's entries to online state: one read and one conditional write for each key and view. */
 
 import { appendToHead, decodeHead, decodeOutline, encodeHead, type Outline } from '../../kernel/online/codec.js';
-import { tidy } from '../../kernel/online/compaction.js';
+import { compact } from '../../kernel/online/compaction.js';
 import type { Branch, Cell, Entry, Head } from '../../kernel/online/nodes.js';
 import { Horizon, type Shape } from '../../kernel/online/shape.js';
 import type { OnlineItem, OnlineLimits, OnlineWrite, PageSizes } from '../ports.js';
@@ -15,8 +15,8 @@ import { Spill } from './tree.js';
 
 /** Records stay apart this long after they are known, so a lookup that began a moment earlier can leave them out. */
 export const SETTLING_MS = 10_000;
-/** The longest that a head which is written to goes without being tidied. */
-const UNTIDY_MS = 15 * 60_000;
+/** The longest that a head which is written to goes without being compacted. */
+const UNCOMPACTED_MS = 15 * 60_000;
 /** Replaced pages stay this long, for lookups that read the old head. */
 const RETIRED_PAGE_MS = 10 * 60_000;
 
@@ -58,7 +58,7 @@ function addMark(marks: Map<number, number>, { logNumber, commit, settled }: Mar
   return marks.set(logNumber, commit);
 }
 
-/** Tidying reads and writes every cell. It can wait while it would save nothing on the bill, and state is recent. */
+/** Compacting reads and writes every cell. It can wait while it would save nothing on the bill, and state is recent. */
 function append(
   { shape, entries }: KeyUpdate,
   key: string,
@@ -67,7 +67,7 @@ function append(
   horizon: Horizon,
   { pageSizes: { headBytes }, writeCost }: OnlineLimits,
 ): Uint8Array | undefined {
-  if (shape.retractable || horizon.time - outline.horizon > UNTIDY_MS || entries.length > headBytes) return undefined;
+  if (shape.retractable || horizon.time - outline.horizon > UNCOMPACTED_MS || entries.length > headBytes) return undefined;
   const bytes = appendToHead(shape, outline, entries);
   return bytes.length <= headBytes && writeCost(key, bytes.length) <= writeCost(key, item.data.length)
     ? bytes
@@ -107,7 +107,7 @@ function plan(
     horizon: Math.max(horizon.time, old?.horizon ?? -Infinity),
     newest,
     marks,
-    cells: tidy(horizon, old ? old.cells.concat(entries) : entries.slice()),
+    cells: compact(horizon, old ? old.cells.concat(entries) : entries.slice()),
     branches: old?.branches.filter(({ to }) => to >= horizon.floor) ?? [],
   };
   return { update, key, horizon, expected, newest, head, bytes: encodeHead(shape, head) };

@@ -62,7 +62,7 @@ export function viewFingerprint({ layouts }: Definitions, view: ViewPlan): strin
   ]);
   const features = view.features
     .toSorted((a, b) => (a.name < b.name ? -1 : 1))
-    .map(({ fn, parameter, input, edges }) => [fn, parameter, input, edges]);
+    .map(({ aggregation, parameter, input, edges }) => [aggregation.name, parameter, input, edges]);
   const keys = view.keys.map(({ stored }) => column(stored));
   return digest([view.source.name, view.feed, keys, inputs, features, view.ttlMs, view.publish]);
 }

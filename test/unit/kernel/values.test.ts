@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { coerce } from '../../../src/kernel/coerce.js';
 import { ExactSum } from '../../../src/kernel/exact-sum.js';
 import { parseJson } from '../../../src/kernel/json.js';
-import { edgeAt, passesAt } from '../../../src/kernel/window.js';
+import { edgeAt, passesAt } from '../../../src/kernel/windows/edge.js';
 
 const TEN = Date.parse('2026-01-05T10:00:00Z');
 
@@ -80,14 +80,3 @@ test('a tie is broken by what lies below it', () => {
   expect([1e-16, -1e-16, 0].map((tiny) => sumOf([1e16, 1, tiny]).round())).toEqual([1e16 + 2, 1e16, 1e16]);
 });
 
-test('passesAt is the first time at which an edge is past an event', () => {
-  const small = fc.integer({ min: 0, max: 50 });
-  const edge = fc.record({ lagMs: small, stepMs: fc.integer({ min: 1, max: 20 }), offsetMs: small, shiftMs: small });
-  const property = fc.property(edge, fc.integer({ min: -200, max: 200 }), (at, event) => {
-    expect([edgeAt(at, passesAt(at, event) - 1) > event, edgeAt(at, passesAt(at, event)) > event]).toEqual([
-      false,
-      true,
-    ]);
-  });
-  fc.assert(property, { seed: 1, numRuns: 1000 });
-});

@@ -5,7 +5,6 @@
 import { ROW } from '../../../formats/files/types.js';
 import { show } from '../../../kernel/errors.js';
 import type { LookupPlan, SetPlan } from '../../../kernel/plan.js';
-import type { Edge } from '../../../kernel/window.js';
 import { identifier } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { entriesSql } from '../../../storage/history/feed.js';
@@ -13,13 +12,6 @@ import type { Histories } from '../join/histories.js';
 import { storedFeaturesOf } from '../join/tasks.js';
 import type { LabelTable } from './label-files.js';
 import { type Grid, invalid } from './request.js';
-
-const floorSql = (value: string, step: number): string => `((${value}) - ((${value}) % ${step} + ${step}) % ${step})`;
-
-/** The SQL twin of the kernel's `passesAt`. */
-function passesAtSql({ lagMs, stepMs, offsetMs, shiftMs }: Edge): string {
-  return `${floorSql(`event - (${shiftMs + offsetMs})`, stepMs)} + (${offsetMs + stepMs + lagMs})`;
-}
 
 /** For each entry and window: the set's keys, and the steps from `first` up to `stop` at which the entry counts. */
 function spansSql(set: SetPlan, lookup: LookupPlan, history: string, grid: Grid): string[] {
@@ -30,8 +22,8 @@ function spansSql(set: SetPlan, lookup: LookupPlan, history: string, grid: Grid)
   const agree = on.map((name, index) => `key${index} = key${on.indexOf(name)}`);
   const never = `(${grid.from + grid.steps * grid.stepMs})::BIGINT`;
   return [...new Set(storedFeaturesOf(lookup).map(({ edges }) => edges))].map(({ start, end }) => {
-    const leaves = start ? passesAtSql(start) : view.ttlMs === null ? never : `event + ${view.ttlMs + 1}`;
-    return `SELECT ${keys.join(', ')}, ${stepAt(`greatest(known, ${passesAtSql(end)})`)} AS first,
+    const leaves = start ? start.passesAtSql('event') : view.ttlMs === null ? never : `event + ${view.ttlMs + 1}`;
+    return `SELECT ${keys.join(', ')}, ${stepAt(`greatest(known, ${end.passesAtSql('event')})`)} AS first,
       ${stepAt(`least(until, ${leaves})`)} AS stop FROM (${entriesSql(view, history)}) WHERE ${agree.join(' AND ')}`;
   });
 }

@@ -91,6 +91,34 @@ export function writeLabels(workspace: Workspace, { recipe, set, labels }: Draft
   return writeParquet(workspace, `SELECT ${[...columns].map(identifier).join(', ')} FROM ${labels.relation}`);
 }
 
+/** Keeps a draft's labels in the store, while other work goes on. */
+export class LabelCopy {
+  #storing: Promise<void> | undefined;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly store: Store,
+    private readonly draft: Draft,
+  ) {}
+
+  stored(): Promise<void> {
+    const { workspace, store, draft } = this;
+    this.#storing ??= writeLabels(workspace, draft).then((file) =>
+      store.objects.put(labelsKey(draft.recipe.id), { file }),
+    );
+    return this.#storing;
+  }
+
+  start(): void {
+    this.stored().catch(() => 'It is thrown where it is awaited.');
+  }
+
+  async discard(): Promise<void> {
+    await Promise.allSettled([this.#storing]);
+    await this.store.objects.delete([labelsKey(this.draft.recipe.id)]);
+  }
+}
+
 export async function plansOf(store: Store, recipe: Recipe): Promise<{ definitions: Definitions; set: SetPlan }> {
   const definitions = await readDefinitions(store, recipe.definitions);
   if (definitions) return { definitions, set: resolveSet(definitions.catalog, recipe.set) };

@@ -1,10 +1,10 @@
 /** Notices labels that will get empty features for a reason that is probably a mistake. */
 import { show } from '../../../kernel/errors.js';
 import { DAY_MS, formatDuration } from '../../../kernel/time.js';
-import { reachMs } from '../../../kernel/window.js';
+import { reachMs } from '../../../kernel/windows/edge.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { type Coverage, coverageOf } from '../join/coverage.js';
-import type { Features, Work } from '../join/features-at.js';
+import type { Work } from '../join/features-at.js';
 import { type Labels, timeSql } from '../join/labels.js';
 import type { Extent } from '../join/sweep-input.js';
 import type { ViewTask } from '../join/tasks.js';
@@ -17,7 +17,7 @@ const share = (count: number, rows: number): string =>
 /** How long after a view's last record a label looks stranded. A table's rows are meant to last. */
 function patienceMs({ view, features }: ViewTask): number {
   if (view.feed === 'table') return view.ttlMs ?? Infinity;
-  return Math.min(DAY_MS, Math.max(...features.map(({ window }) => reachMs(window!))));
+  return Math.min(DAY_MS, Math.max(...features.map(({ edges }) => reachMs(edges))));
 }
 
 async function viewWarnings(workspace: Workspace, labels: Labels, extent: Extent, task: ViewTask, coverage: Coverage) {
@@ -50,7 +50,8 @@ async function viewWarnings(workspace: Workspace, labels: Labels, extent: Extent
 export async function historyWarnings(
   workspace: Workspace,
   labels: Labels,
-  { extent, views, coverage = [] }: Work & Partial<Features>,
+  { extent, views }: Work,
+  coverage: readonly Coverage[] = [],
 ): Promise<string[]> {
   const warnings: string[] = [];
   if (extent.rows === 0) return warnings;

@@ -3,7 +3,7 @@
  * sorting is several times as fast, and those that wait their turn can do so on disk.
  */
 import { closeSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
-import { accumulate } from '../../../kernel/offline/order.js';
+import { prefixSums } from '../../../kernel/columnar/sort.js';
 import { NO_NUMBER } from '../../../storage/duckdb/text-numbers.js';
 import type { Rows } from './pull.js';
 
@@ -77,7 +77,7 @@ export class Buckets {
   /** Leaves out the rows whose key is `NO_NUMBER`. */
   add({ keys, columns }: Rows): void {
     const starts = countRows(keys, this.count);
-    accumulate(starts, starts.length);
+    prefixSums(starts, starts.length);
     const length = starts[this.count]! * (columns.size + 1);
     this.#bytes += length * 8;
     const isHeld = this.#bytes <= this.heldBytes;

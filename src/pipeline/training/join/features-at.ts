@@ -2,7 +2,7 @@
 import { rm } from 'node:fs/promises';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { entriesSql } from '../../../storage/history/feed.js';
-import type { Store } from '../../../storage/store.js';
+import type { Progress, Store } from '../../../storage/store.js';
 import { type Coverage, coverageOf } from './coverage.js';
 import { finish, type TaskResults } from './finish.js';
 import { type Frontiers, type Histories, type HistoryRequest, openHistories } from './histories.js';
@@ -22,16 +22,20 @@ import {
 import { type Swept, sweepSlice } from './sweep-slice.js';
 import { tasksOf, type ViewTask } from './tasks.js';
 
-export interface FeaturesRequest extends HistoryRequest {
-  readonly labels: Labels;
-  /** For a caller that has opened them already. */
-  readonly histories?: Histories;
+export interface JoinOptions {
   /** How many slices of keys each view is cut into. Left out, as few as fit in memory. */
   readonly slices?: number;
   /** Finds the `coverage` too, for which all of history is read. */
   readonly withCoverage?: boolean;
   /** Called when a view has been read whole, and the other cores are about to be free. */
   readonly beforeSweep?: () => void;
+  readonly progress?: Progress;
+}
+
+export interface FeaturesRequest extends HistoryRequest, JoinOptions {
+  readonly labels: Labels;
+  /** For a caller that has opened them already. */
+  readonly histories?: Histories;
 }
 
 export interface ViewWork {
@@ -92,7 +96,7 @@ export async function planWork(workspace: Workspace, store: Store, request: Feat
 }
 
 /** Gives nothing if the view proves too large to be swept uncut. */
-async function sweepWhole(workspace: Workspace, request: FeaturesRequest, work: ViewWork, rows: number) {
+async function sweepWhole(workspace: Workspace, request: JoinOptions, work: ViewWork, rows: number) {
   const { task, input, reach, entryCount, slices, textBytes } = work;
   const probeCount = rows * task.lookups.length;
   const mostTextBytes = slices === 1 ? Infinity : request.slices ? 0 : textBytes;
@@ -107,7 +111,7 @@ async function sweepWhole(workspace: Workspace, request: FeaturesRequest, work: 
 
 async function sweepView(
   workspace: Workspace,
-  request: FeaturesRequest,
+  request: JoinOptions,
   work: ViewWork,
   rows: number,
 ): Promise<TaskResults & { coverage?: Coverage }> {
@@ -126,16 +130,22 @@ async function sweepView(
   return { task, query: tables.map((table) => `FROM ${table}`).join(' UNION ALL '), isInSlotOrder: false };
 }
 
-export async function featuresAt(workspace: Workspace, store: Store, request: FeaturesRequest): Promise<Features> {
-  const work = await planWork(workspace, store, request);
-  const { rows } = work.extent;
+/** The point-in-time join: each view's stored features, for every label. */
+export async function joinViews(workspace: Workspace, { extent: { rows }, views }: Work, options: JoinOptions) {
   const results: TaskResults[] = [];
   const coverage: Coverage[] = [];
-  for (const view of work.views) {
-    const swept = await sweepView(workspace, request, view, rows);
+  for (const view of views) {
+    const swept = await sweepView(workspace, options, view, rows);
     results.push(swept);
-    if (request.withCoverage) coverage.push(swept.coverage ?? (await coverageOf(workspace, view, rows)));
+    if (options.withCoverage) coverage.push(swept.coverage ?? (await coverageOf(workspace, view, rows)));
   }
-  const relation = await finish(workspace, request.set, request.labels, rows, results, request.progress);
+  return { results, coverage };
+}
+
+/** The middle steps of a training set, for callers that bring their own labels and write no file. */
+export async function featuresAt(workspace: Workspace, store: Store, request: FeaturesRequest): Promise<Features> {
+  const work = await planWork(workspace, store, request);
+  const { results, coverage } = await joinViews(workspace, work, request);
+  const relation = await finish(workspace, request.set, request.labels, work.extent.rows, results, request.progress);
   return { ...work, relation, coverage };
 }

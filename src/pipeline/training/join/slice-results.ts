@@ -1,30 +1,22 @@
 /** Gathers a slice's results from its buckets, and writes them to a table in the features' own types. */
 
-import type { InputColumn, Results } from '../../../kernel/offline/sweep.js';
-import type { FeaturePlan } from '../../../kernel/plan.js';
-import { elementOf, isList, type Scalar, type Value } from '../../../kernel/values.js';
+import type { Results } from '../../../kernel/columnar/frame.js';
+import type { Decoder } from '../../../kernel/columnar/input.js';
+import { typeOf } from '../../../kernel/types/index.js';
+import type { Value } from '../../../kernel/values.js';
 import { type Cells, CHUNK_ROWS, type Workspace } from '../../../storage/duckdb/workspace.js';
 import type { Slice, Texts } from './slice-rows.js';
 import { featureColumn, type ViewTask } from './tasks.js';
 
-/** By input, for those whose texts are needed as JavaScript values. */
-export type Dictionaries = ReadonlyMap<number, Pick<InputColumn, 'dictionary' | 'ranks'>>;
-
-type Lists = (readonly number[])[];
-
-const givesList = ({ fn }: FeaturePlan): boolean => fn === 'lastN' || fn === 'topK';
-
-function listCells({ type }: FeaturePlan, lists: Lists, dictionary?: readonly Scalar[]): Value[] {
-  if (dictionary) return lists.map((numbers) => numbers.map((number) => dictionary[number]!));
-  return elementOf(type) === 'bool' ? lists.map((list) => list.map(Boolean)) : lists;
-}
+/** By input. */
+export type Decoders = ReadonlyMap<number, Decoder>;
 
 export class SliceResults {
   /** Row by row, so that placing a probe misses the cache once: its slot, and then a number for each feature. */
   readonly #cells: Float64Array<ArrayBuffer>;
   readonly #width: number;
-  /** By feature, for those that give lists. */
-  readonly #lists: (Lists | undefined)[];
+  /** By feature, for those whose results are not numbers. */
+  readonly #values: (Value[] | undefined)[] = [];
   #rows = 0;
 
   constructor(
@@ -34,7 +26,6 @@ export class SliceResults {
     this.#width = 1 + task.features.length;
     const length = slice.probeCount * this.#width;
     this.#cells = new Float64Array(new ArrayBuffer(length * 8, { maxByteLength: length * 8 }), 0, length);
-    this.#lists = task.features.map((feature) => (givesList(feature) ? new Array(slice.probeCount) : undefined));
   }
 
   /** A whole slice is kept in slot order, so that the results come out in the labels' order with no sort. */
@@ -46,14 +37,16 @@ export class SliceResults {
       const at = (rows[probe]! | 0) * columns.length;
       for (let column = 0; column < columns.length; column++) cells[at + column] = columns[column]![probe]!;
     }
-    for (const [index, lists] of this.#lists.entries()) {
-      if (lists) for (const [probe, list] of (results[index] as Lists).entries()) lists[rows[probe]!] = list;
+    for (const [index, found] of results.entries()) {
+      if (!Array.isArray(found)) continue;
+      this.#values[index] ??= new Array(this.slice.probeCount);
+      for (const [probe, value] of found.entries()) this.#values[index][rows[probe]!] = value;
     }
     this.#rows += slots.length;
   }
 
   /** Gives a table of `slot`, and of each of the task's features under its `featureColumn`. */
-  async write(workspace: Workspace, texts: Texts, dictionaries: Dictionaries): Promise<string> {
+  async write(workspace: Workspace, texts: Texts, decoders: Decoders): Promise<string> {
     const { view, features } = this.task;
     const columns = features.map((feature) => ({ name: featureColumn(view, feature), type: feature.type }));
     const writer = await workspace.createTable('results', [{ name: 'slot', type: 'int' }, ...columns]);
@@ -63,11 +56,12 @@ export class SliceResults {
         const rows = Math.min(CHUNK_ROWS, this.#rows - start);
         const [slots, ...found] = spares.map((spare, column) => this.#column(column, start, spare.subarray(0, rows)));
         const cells = features.map((feature, index): Cells => {
-          const [lists, numbers] = [this.#lists[index], found[index]!];
-          const dictionary = dictionaries.get(feature.input)?.dictionary;
-          if (lists) return listCells(feature, lists.slice(start, start + rows), dictionary);
-          if (isList(feature.type)) return Array.from(numbers, (number) => dictionary![number] ?? null);
-          return feature.type === 'string' ? { numbers, texts: texts.get(feature.input)! } : numbers;
+          const [values, numbers] = [this.#values[index], found[index]!];
+          const { columnar, physical } = typeOf(feature.type);
+          if (values) return values.slice(start, start + rows);
+          if (!columnar.isCoded) return numbers;
+          if (physical === 'text') return { numbers, texts: texts.get(feature.input)! };
+          return Array.from(numbers, (number) => decoders.get(feature.input)!.decode(number));
         });
         writer.append([slots!, ...cells]);
       }

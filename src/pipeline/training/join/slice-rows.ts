@@ -1,7 +1,6 @@
 /** Reads a slice into buckets of numbers, in one pass over its probes and one over its entries. */
 
-import { CLEARED_VALUE } from '../../../kernel/offline/sweep.js';
-import { isList } from '../../../kernel/values.js';
+import { CLEARED_VALUE } from '../../../kernel/columnar/input.js';
 import { literal } from '../../../storage/duckdb/text.js';
 import { NO_NUMBER, TextNumbers } from '../../../storage/duckdb/text-numbers.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
@@ -26,19 +25,18 @@ export interface Slice extends SweepInput {
 
 export class TooMuchText extends Error {}
 
-/** By input, for those that are `coded`. A list is numbered as its JSON. */
+/** By input, for those that are coded. */
 export type Texts = ReadonlyMap<number, TextNumbers>;
 
 const asStored = (name: string): PulledColumn => ({ name, sql: name });
 
 function entryColumns({ view, inputs, needsOrder }: ViewTask, texts: Texts): PulledColumn[] {
-  const values = inputs.flatMap(({ index, kind }): PulledColumn[] => {
+  const values = inputs.flatMap(({ index, columnar }): PulledColumn[] => {
     const name = `input${index}`;
-    const type = kind === 'presence' ? 'bool' : view.inputs[index]!.column!.type;
-    const sql = isList(type) ? `to_json(${name})::VARCHAR` : type === 'timestamp' ? `epoch_ms(${name})` : name;
+    const sql = columnar.sql(name);
     if (view.feed !== 'table') return [{ name, sql, texts: texts.get(index) }];
     const cleared = `CASE WHEN cleared${index} THEN ${literal(CLEARED_VALUE, 'float')} END`;
-    if (kind !== 'coded') return [{ name, sql: `coalesce((${sql})::DOUBLE, ${cleared})` }];
+    if (!columnar.isCoded) return [{ name, sql: `coalesce((${sql})::DOUBLE, ${cleared})` }];
     return [
       { name, sql, texts: texts.get(index) },
       { name: `cleared${index}`, sql: cleared },
@@ -60,7 +58,7 @@ export async function readSlice(
   into: Readonly<Record<keyof SweepInput, Buckets>>,
 ): Promise<{ texts: Texts; coverage: CoverageTally }> {
   const keys = new TextNumbers();
-  const coded = task.inputs.filter(({ kind }) => kind === 'coded');
+  const coded = task.inputs.filter(({ columnar }) => columnar.isCoded);
   const texts = new Map(coded.map(({ index }) => [index, new TextNumbers()]));
   const checkRoom = () => {
     const bytes = [keys, ...texts.values()].reduce((sum, numbers) => sum + numbers.bytes, 0);

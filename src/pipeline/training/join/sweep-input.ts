@@ -1,6 +1,8 @@
 /** Narrows labels and history, in SQL, to what one view's sweep needs, with each key as one blob. */
+
 import { ROW } from '../../../formats/files/types.js';
-import { edgeAt } from '../../../kernel/window.js';
+import { typeOf } from '../../../kernel/types/index.js';
+import { floorAt } from '../../../kernel/windows/edge.js';
 import { identifier, sqlType } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { type Labels, timeSql } from './labels.js';
@@ -37,7 +39,7 @@ export interface Reach {
 /** Equal for equal keys only. No text holds the byte FF. */
 function keySql({ view }: ViewTask, columns: readonly string[], { mayBeNull = false } = {}): string {
   if (columns.length === 0) return `''::BLOB`;
-  if (columns.length === 1 && view.keys[0]!.type === 'string') {
+  if (columns.length === 1 && typeOf(view.keys[0]!.type).physical === 'text') {
     return mayBeNull ? `coalesce(encode(${columns[0]}), '\\xFF'::BLOB)` : `encode(${columns[0]})`;
   }
   const parts = columns.map((column, index) => `${column}::${sqlType(view.keys[index]!.type)}, 'ASC NULLS LAST'`);
@@ -55,13 +57,11 @@ function probesSql(task: ViewTask, labels: Labels, rows: number): string {
 
 /** The oldest event time that any label's window can hold. */
 export function earliestEvent({ view, features }: ViewTask, { first }: Extent): number {
-  return Math.min(
-    ...features.map(({ edges }) => (view.ttlMs === null ? edgeAt(edges.start, first) : first - view.ttlMs)),
-  );
+  return Math.min(...features.map(({ edges }) => floorAt(view, edges, first)));
 }
 
 export function reachOf(task: ViewTask, extent: Extent): Reach {
-  const to = Math.max(...task.features.map(({ edges }) => edgeAt(edges.end, extent.last)));
+  const to = Math.max(...task.features.map(({ edges }) => edges.end.at(extent.last)));
   return { from: earliestEvent(task, extent), to };
 }
 
@@ -74,8 +74,8 @@ export function withinReach({ probes, entries }: SweepInput, { from, to }: Reach
 }
 
 function entryColumns({ view, inputs, needsOrder }: ViewTask): string[] {
-  const values = inputs.flatMap(({ index, kind }) => [
-    kind === 'presence' ? `CASE WHEN input${index} IS NOT NULL THEN true END AS input${index}` : `input${index}`,
+  const values = inputs.flatMap(({ index, isPresence }) => [
+    isPresence ? `CASE WHEN input${index} IS NOT NULL THEN true END AS input${index}` : `input${index}`,
     ...(view.feed === 'table' ? [`cleared${index}`] : []),
   ]);
   const order = needsOrder

@@ -1,15 +1,14 @@
 /** Runs the kernel's sweep over a slice of a view's keys: from SQL to typed arrays, and back. */
 import { setImmediate } from 'node:timers/promises';
-import { ranksOf } from '../../../kernel/offline/frequencies.js';
-import { CLEARED_VALUE, type Entries, type InputColumn, sweep } from '../../../kernel/offline/sweep.js';
-import { isList, type Scalar } from '../../../kernel/values.js';
+import { CLEARED_VALUE, type Decoder, Dictionary, type InputColumn } from '../../../kernel/columnar/input.js';
+import { type Entries, sweep } from '../../../kernel/offline/sweep.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { Buckets, bucketBits, bytesToHold } from './buckets.js';
 import type { Coverage } from './coverage.js';
 import type { Rows } from './pull.js';
-import { type Dictionaries, SliceResults } from './slice-results.js';
+import { type Decoders, SliceResults } from './slice-results.js';
 import { readSlice, type Slice, type Texts } from './slice-rows.js';
-import type { ViewTask } from './tasks.js';
+import type { TaskInput, ViewTask } from './tasks.js';
 
 export interface Swept {
   /** Has `slot`, and each of the task's features under its `featureColumn`. A whole slice's is in slot order. */
@@ -18,30 +17,30 @@ export interface Swept {
   readonly coverage?: Coverage;
 }
 
-function dictionariesOf({ view, inputs }: ViewTask, texts: Texts): Dictionaries {
-  const entries = inputs.flatMap(({ index, kind, features }) => {
-    if (kind !== 'coded') return [];
-    const uses = (...names: string[]) => features.some(({ fn }) => names.includes(fn));
-    const isJson = isList(view.inputs[index]!.column!.type);
-    if (!isJson && !uses('topK', 'lastN', 'approxCountDistinct')) return [];
-    const spelt = texts.get(index)!.texts();
-    const dictionary: Scalar[] = isJson ? spelt.map((json) => JSON.parse(json)) : spelt;
-    return [[index, { dictionary, ranks: uses('topK') ? ranksOf(dictionary) : undefined }] as const];
-  });
-  return new Map(entries);
+function decodersOf({ inputs }: ViewTask, texts: Texts): Decoders {
+  const decoderOf = ({ index, columnar }: TaskInput): Decoder =>
+    columnar.isCoded
+      ? new Dictionary(() => texts.get(index)!.texts().map(columnar.decode))
+      : { decode: columnar.decode };
+  return new Map(inputs.map((input) => [input.index, decoderOf(input)]));
 }
 
-function entriesOf(task: ViewTask, { keys, columns }: Rows, dictionaries: Dictionaries): Entries {
+/** For an input that every record has, and that is only counted. */
+const PRESENT: Decoder = { decode: () => true };
+
+function entriesOf(task: ViewTask, { keys, columns }: Rows, decoders: Decoders): Entries {
   const required = (name: string) => columns.get(name) ?? new Float64Array(keys.length).fill(NaN);
   const optional = (name: string) => columns.get(name) ?? null;
   const event = required('event');
-  const inputs = new Map<number, InputColumn>(task.features.map(({ input }) => [input, { values: event }]));
+  const inputs = new Map<number, InputColumn>(
+    task.features.map(({ input }) => [input, { values: event, decoder: PRESENT }]),
+  );
   for (const { index } of task.inputs) {
     const values = required(`input${index}`);
     columns.get(`cleared${index}`)?.forEach((mark, row) => {
       if (mark === CLEARED_VALUE) values[row] = mark;
     });
-    inputs.set(index, { values, ...dictionaries.get(index) });
+    inputs.set(index, { values, decoder: decoders.get(index)! });
   }
   return { keys, event, known: optional('known'), until: optional('until'), seq: optional('seq'), inputs };
 }
@@ -63,20 +62,20 @@ export async function sweepSlice(
   try {
     const { texts, coverage } = await readSlice(workspace, task, slice, { probes, entries });
     beforeSweep?.();
-    const dictionaries = dictionariesOf(task, texts);
+    const decoders = decodersOf(task, texts);
     const results = new SliceResults(task, slice);
     for (let bucket = 0; bucket < probes.count; bucket++) {
       const { keys, columns } = probes.rowsOf(bucket);
       if (keys.length === 0) continue;
       const [times, slots] = [columns.get('time')!, columns.get('slot')!];
-      const held = entriesOf(task, entries.rowsOf(bucket), dictionaries);
+      const held = entriesOf(task, entries.rowsOf(bucket), decoders);
       results.add(slots, sweep(task.features, task.view.ttlMs, held, { keys, times }));
       if (slice.isWhole) coverage.addProbes(keys, bits, bucket, slots);
       // Lets queries that run beside the sweep take their next step, and a server answer its lookups.
       await setImmediate();
     }
     close();
-    return { table: await results.write(workspace, texts, dictionaries), ...(slice.isWhole && { coverage }) };
+    return { table: await results.write(workspace, texts, decoders), ...(slice.isWhole && { coverage }) };
   } finally {
     close();
   }

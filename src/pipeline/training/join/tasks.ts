@@ -2,14 +2,16 @@
 import { needsDerived } from '../../../kernel/derive.js';
 import { dependsOnOrder } from '../../../kernel/offline/sweep.js';
 import type { FeaturePlan, LookupPlan, SetPlan, ViewPlan } from '../../../kernel/plan.js';
-import { isList } from '../../../kernel/values.js';
+import type { TypeDescriptor } from '../../../kernel/types/descriptor.js';
+import { typeOf } from '../../../kernel/types/index.js';
 
 export interface TaskInput {
   /** The view's input number. */
   readonly index: number;
-  /** `presence` is only counted. `coded` is text or a list, which the sweep sees as numbers from a dictionary. */
-  readonly kind: 'presence' | 'number' | 'coded';
-  readonly features: readonly FeaturePlan[];
+  /** Its features need only know which records have it, so it is read as a bool. */
+  readonly isPresence: boolean;
+  /** How the sweep holds it. */
+  readonly columnar: TypeDescriptor['columnar'];
 }
 
 export interface ViewTask {
@@ -37,8 +39,8 @@ function inputsOf(view: ViewPlan, wanted: readonly FeaturePlan[]): TaskInput[] {
   return view.inputs.flatMap(({ column, where }, index): TaskInput[] => {
     const features = wanted.filter(({ input }) => input === index);
     if (features.length === 0 || (!column && where.length === 0)) return [];
-    if (!column || features.every(({ fn }) => fn === 'count')) return [{ index, kind: 'presence', features }];
-    return [{ index, kind: column.type === 'string' || isList(column.type) ? 'coded' : 'number', features }];
+    const isPresence = !column || features.every(({ state }) => state.needs === 'presence');
+    return [{ index, isPresence, columnar: typeOf(isPresence ? 'bool' : column.type).columnar }];
   });
 }
 

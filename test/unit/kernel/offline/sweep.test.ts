@@ -1,9 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { LIMITS } from '../../../src/kernel/limits.js';
-import { breakTies, orderByKeyAndTime } from '../../../src/kernel/offline/order.js';
-import { sweep } from '../../../src/kernel/offline/sweep.js';
-import { bucketOf, bucketValue } from '../../../src/kernel/sketches.js';
-import { edgesOf } from '../../../src/kernel/window.js';
+import { resultType } from '../../../../src/kernel/aggregations/aggregation.js';
+import { AGGREGATIONS } from '../../../../src/kernel/aggregations/index.js';
+import { breakTies, orderByKeyAndTime } from '../../../../src/kernel/columnar/sort.js';
+import { LIMITS } from '../../../../src/kernel/limits.js';
+import { sweep } from '../../../../src/kernel/offline/sweep.js';
+import { FixedEdge } from '../../../../src/kernel/windows/edge.js';
+import { bucketOf, bucketValue } from '../../../src/kernel/aggregations/approx-percentile.js';
 
 function generator(seed) {
   let state = seed * 7919 + 1;
@@ -15,12 +17,26 @@ function generator(seed) {
 
 const column = (rows, name) => Float64Array.from(rows, (row) => row[name]);
 const keysOf = (rows) => Int32Array.from(rows, ({ key }) => key);
-const rolling = (sizeMs) => edgesOf({ kind: 'rolling', sizeMs, resolutionMs: 1, delayMs: 0 });
-const featureOf = (fn, edges, parameter = 0) => ({ name: fn, fn, edges, parameter, input: 0 });
+const rolling = (sizeMs) => ({ start: new FixedEdge(sizeMs), end: new FixedEdge(0) });
+
+function featureOf(fn, edges, parameter = 0) {
+  const aggregation = AGGREGATIONS.find(({ name }) => name === fn);
+  const feature = { name: fn, type: resultType(aggregation, 'float'), parameter };
+  return { ...feature, aggregation, state: aggregation.state(feature), edges, input: 0 };
+}
+
+const withoutFastPath = (feature) => ({ ...feature, aggregation: { ...feature.aggregation, fastPath: undefined } });
 
 function run(features, entries, probes) {
   const [event, known, until, seq, values] = ['event', 'known', 'until', 'seq', 'value'].map((c) => column(entries, c));
-  const columns = { keys: keysOf(entries), event, known, until, seq, inputs: new Map([[0, { values }]]) };
+  const columns = {
+    keys: keysOf(entries),
+    event,
+    known,
+    until,
+    seq,
+    inputs: new Map([[0, { values, decoder: { decode: Number } }]]),
+  };
   return sweep(features, null, columns, { keys: keysOf(probes), times: column(probes, 'time') });
 }
 
@@ -73,8 +89,9 @@ describe('the sweep', () => {
         .filter((value) => !Number.isNaN(value)),
     );
     expect(Math.max(...windows.map(({ length }) => length))).toBeGreaterThan(40);
-    run(features, entries, probes).forEach((results, index) => {
-      expect([...results], features[index].fn).toEqual(windows.map(SLOW[features[index].fn]));
+    const both = [...features, ...features.map(withoutFastPath)];
+    run(both, entries, probes).forEach((results, index) => {
+      expect([...results], both[index].name).toEqual(windows.map(SLOW[both[index].name]));
     });
   });
 

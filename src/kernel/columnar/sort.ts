@@ -11,7 +11,7 @@ export interface Ordered {
 }
 
 /** Turns counts into the place where each group ends. Filling backwards then leaves where each begins. */
-export function accumulate(counts: Int32Array, length: number, base = 0): void {
+export function prefixSums(counts: Int32Array, length: number, base = 0): void {
   let total = base;
   for (let index = 0; index < length; index++) {
     total += counts[index]!;
@@ -91,7 +91,7 @@ class RangeSorter {
       spareOrder[index] = order[from + index]!;
       counts[((value - low) * scale) | 0]!++;
     }
-    accumulate(counts, rows, from);
+    prefixSums(counts, rows, from);
     for (let index = rows - 1; index >= 0; index--) {
       const value = spareValues[index]!;
       const place = --counts[((value - low) * scale) | 0]!;
@@ -133,7 +133,7 @@ export function breakTies({ order, times, starts }: Ordered, columns: readonly F
 export function orderByKeyAndTime(keys: Int32Array, keyCount: number, unsorted: Float64Array): Ordered {
   const starts = new Int32Array(keyCount + 1);
   for (let row = 0; row < keys.length; row++) starts[keys[row]!]!++;
-  accumulate(starts, starts.length);
+  prefixSums(starts, starts.length);
   const order = new Int32Array(keys.length);
   for (let row = keys.length - 1; row >= 0; row--) order[--starts[keys[row]!]!] = row;
   const times = gather(unsorted, order);

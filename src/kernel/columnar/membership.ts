@@ -3,8 +3,9 @@
  * retraction only move that run's ends, so the aggregations see nothing but entries that enter and leave.
  * A key's entries have all left by the next key's first probe, and one that no probe sees never enters.
  */
-import { edgeAt, type WindowEdges } from '../window.js';
-import { accumulate, type Ordered } from './order.js';
+import type { Value } from '../values.js';
+import { edgeAt, type WindowEdges } from '../windows/edge.js';
+import { type Ordered, prefixSums } from './sort.js';
 
 /** Entries grouped by probe: those of probe `p` are `entries` from `starts[p]` up to `starts[p + 1]`. */
 export interface Moves {
@@ -12,12 +13,13 @@ export interface Moves {
   readonly starts: Int32Array;
 }
 
-export interface Schedule {
+export interface Membership {
   readonly probes: number;
   /** What enters, and what leaves, just before each probe is answered. */
   readonly entering: Moves;
   readonly leaving: Moves;
-  /** By entry: the first probe for which it no longer counts. */
+  /** By entry: the first probe for which it counts, and the first for which it no longer does. */
+  readonly entersAt: Int32Array;
   readonly leavesAt: Int32Array;
 }
 
@@ -43,7 +45,7 @@ function firstAtOrAfter(times: Float64Array, from: number, to: number, time: num
 function groupByProbe(probeOf: Int32Array, probes: number): Moves {
   const starts = new Int32Array(probes + 2);
   for (let entry = 0; entry < probeOf.length; entry++) if (probeOf[entry] !== NEVER) starts[probeOf[entry]!]!++;
-  accumulate(starts, starts.length);
+  prefixSums(starts, starts.length);
   const entries = new Int32Array(starts[probes + 1]!);
   for (let entry = probeOf.length - 1; entry >= 0; entry--) {
     if (probeOf[entry] !== NEVER) entries[--starts[probeOf[entry]!]!] = entry;
@@ -68,7 +70,7 @@ function passings(entries: Ordered, probes: Ordered, edge: WindowEdges['start'])
   return passed;
 }
 
-export function scheduleOf(entries: Timeline, probes: Ordered, edges: WindowEdges): Schedule {
+export function membershipOf(entries: Timeline, probes: Ordered, edges: WindowEdges): Membership {
   const entersAt = passings(entries, probes, edges.end);
   const leavesAt = passings(entries, probes, edges.start);
   const { known, until } = entries;
@@ -90,6 +92,7 @@ export function scheduleOf(entries: Timeline, probes: Ordered, edges: WindowEdge
       leaving ??= groupByProbe(leavesAt, times.length);
       return leaving;
     },
+    entersAt,
     leavesAt,
   };
 }
@@ -102,8 +105,8 @@ export interface Accumulator<Result> {
 }
 
 /** Fills `results` with the accumulator's value at each probe. */
-export function play<Result, Results extends Record<number, Result>>(
-  { probes, entering, leaving }: Schedule,
+function play<Result, Results extends Record<number, Result>>(
+  { probes, entering, leaving }: Membership,
   accumulator: Accumulator<Result>,
   results: Results,
 ): Results {
@@ -118,3 +121,10 @@ export function play<Result, Results extends Record<number, Result>>(
   }
   return results;
 }
+
+/** For an accumulator of numbers, in which NaN is null. */
+export const accumulateNumbers = (membership: Membership, accumulator: Accumulator<number>): Float64Array =>
+  play(membership, accumulator, new Float64Array(membership.probes));
+
+export const accumulateValues = (membership: Membership, accumulator: Accumulator<Value>): Value[] =>
+  play(membership, accumulator, [] as Value[]);

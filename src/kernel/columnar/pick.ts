@@ -1,12 +1,12 @@
-/** Aggregations that pick entries: the greatest or least, by value or by their place in time. */
-import type { Accumulator, Schedule } from './membership.js';
+import { CLEARED_VALUE } from './input.js';
+import type { Membership } from './membership.js';
 
 /**
  * For each probe, the entry with the greatest priority, or -1. The priority is `sign` times the value, or times
  * the entry's place. It is a heap from which an entry is dropped only once it has left and reached the top.
  */
-export function pick(schedule: Schedule, values: Float64Array, by: 'value' | 'place', sign: 1 | -1): Int32Array {
-  const { probes, entering, leavesAt } = schedule;
+export function pick(membership: Membership, values: Float64Array, by: 'value' | 'place', sign: 1 | -1): Int32Array {
+  const { probes, entering, leavesAt } = membership;
   const picked = new Int32Array(probes);
   const heap = new Int32Array(entering.entries.length);
   const priorities = new Float64Array(heap.length);
@@ -52,46 +52,13 @@ export function pick(schedule: Schedule, values: Float64Array, by: 'value' | 'pl
   return picked;
 }
 
-/** The newest `n` values. Entries are bits in a tree of 32-bit words, where a bit above marks a word with any set. */
-export class Newest implements Accumulator<readonly number[]> {
-  readonly #levels: Int32Array[] = [];
-
-  constructor(
-    private readonly values: Float64Array,
-    private readonly n: number,
-  ) {
-    let words = values.length;
-    do {
-      words = (words >> 5) + 1;
-      this.#levels.push(new Int32Array(words));
-    } while (words > 1);
+/** The picked entries' values, or NaN. With `order`, `values` are in their first order and not the sorted one. */
+export function valuesAt(values: Float64Array, picked: Int32Array, order?: Int32Array): Float64Array {
+  const results = new Float64Array(picked.length);
+  for (let probe = 0; probe < picked.length; probe++) {
+    const entry = picked[probe]!;
+    const value = entry < 0 ? NaN : values[order ? order[entry]! : entry]!;
+    results[probe] = value === CLEARED_VALUE ? NaN : value;
   }
-
-  apply(entries: Int32Array, from: number, to: number): void {
-    for (let index = from; index < to; index++) {
-      let bit = entries[index]!;
-      if (Number.isNaN(this.values[bit])) continue;
-      for (const words of this.#levels) {
-        const before = words[bit >> 5]!;
-        words[bit >> 5] = before ^ (1 << bit);
-        bit >>= 5;
-        if (before !== 0 && words[bit] !== 0) break;
-      }
-    }
-  }
-
-  read(): readonly number[] {
-    const newest: number[] = [];
-    this.#collect(this.#levels.length - 1, 0, newest);
-    return newest;
-  }
-
-  #collect(level: number, index: number, newest: number[]): void {
-    for (let word = this.#levels[level]![index]!; word !== 0 && newest.length < this.n; ) {
-      const bit = 31 - Math.clz32(word);
-      word ^= 1 << bit;
-      if (level === 0) newest.push(this.values[index * 32 + bit]!);
-      else this.#collect(level - 1, index * 32 + bit, newest);
-    }
-  }
+  return results;
 }

@@ -1,0 +1,27 @@
+import type { Aggregation } from './aggregation.js';
+import { APPROX_COUNT_DISTINCT } from './approx-count-distinct.js';
+import { APPROX_PERCENTILE } from './approx-percentile.js';
+import { COUNT } from './count.js';
+import { COUNT_DISTINCT } from './count-distinct.js';
+import { FIRST, LAST, LAST_N } from './first-last.js';
+import { MAX, MIN } from './min-max.js';
+import { AVG, STDDEV, SUM, VARIANCE } from './moments.js';
+import { TOP_K } from './top-k.js';
+
+/** Every aggregation that a feature file can use. The law suite and the promise tests run all that are listed here. */
+export const AGGREGATIONS: readonly Aggregation[] = [
+  COUNT,
+  SUM,
+  AVG,
+  MIN,
+  MAX,
+  VARIANCE,
+  STDDEV,
+  COUNT_DISTINCT,
+  FIRST,
+  LAST,
+  LAST_N,
+  APPROX_COUNT_DISTINCT,
+  APPROX_PERCENTILE,
+  TOP_K,
+];
