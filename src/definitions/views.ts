@@ -1,5 +1,5 @@
-import { type TypesWith } from '../kernel/types/index.js';
 import type { AggregationCall } from '../kernel/aggregations/call.js';
+import type { TypesWith } from '../kernel/types/index.js';
 import type { ScalarType, ValueType } from '../kernel/values.js';
 import type {
   Columns,

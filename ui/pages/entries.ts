@@ -1,6 +1,8 @@
 /** The catalogue as one list, whatever kind each definition is. */
+
 import type { CatalogDescription } from '../../src/definitions/catalog/describe.js';
 import type { Metadata } from '../../src/kernel/options.js';
+import { feedOf, kindOf } from '../../src/kernel/sources/index.js';
 import type { Column } from '../../src/kernel/values.js';
 
 export interface Feature extends Column, Metadata {
@@ -34,7 +36,7 @@ export function entriesOf(catalog: CatalogDescription): Entry[] {
       home: name,
       ownName: feature.name,
     }));
-    const kind = feed === 'table' ? 'table' : 'view';
+    const kind = feedOf({ feed }).isTable ? 'table' : 'view';
     const facts = { Keys: names(keys) || 'none', Source: kind === 'view' ? source : null, Publish: publish };
     return { ...NOTHING, ...view, kind, features, facts: { ...facts, Version: version } };
   });
@@ -50,10 +52,10 @@ export function entriesOf(catalog: CatalogDescription): Entry[] {
     return { ...NOTHING, ...set, kind: 'set', features, facts };
   });
   const sources = catalog.sources
-    .filter(({ kind }) => kind !== 'table')
+    .filter((source) => !kindOf(source).isTable)
     .map((source): Entry => {
       const facts = {
-        Kind: source.kind === 'cdc' ? 'change stream' : 'events',
+        Kind: kindOf(source).label,
         Timestamp: source.timestamp,
         Id: source.id,
         'Primary key': source.primaryKey.join(', '),

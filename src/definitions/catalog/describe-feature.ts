@@ -1,13 +1,12 @@
 /** A feature's definition in plain words. */
 
 import type { FeaturePlan, FeedColumn, ViewPlan } from '../../kernel/plan.js';
-import { feedColumns } from '../../kernel/sources/index.js';
+import { feedColumns, feedOf } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
 import { type Scalar, toJson } from '../../kernel/values.js';
 import type { Condition } from '../../kernel/where.js';
 
 const SIGNS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
-const RECORDS = { events: 'events', rows: 'rows', changes: 'changes', table: 'rows' } as const;
 
 function describeCondition(condition: Condition, { name, type }: FeedColumn): string {
   const spell = (value: Scalar): string => JSON.stringify(toJson(value, type));
@@ -20,7 +19,7 @@ function describeCondition(condition: Condition, { name, type }: FeedColumn): st
 export function describeFeature(view: ViewPlan, feature: FeaturePlan): string {
   const { column, where } = view.inputs[feature.input]!;
   const { aggregation, parameter, window } = feature;
-  const measure = aggregation.describe({ column: column?.name ?? null, records: RECORDS[view.feed], parameter });
+  const measure = aggregation.describe({ column: column?.name ?? null, records: feedOf(view).records, parameter });
   if (!window) return view.ttlMs === null ? measure : `${measure}, if within the last ${formatDuration(view.ttlMs)}`;
   const columns = feedColumns(view.source, view.feed);
   const tests = where.map((condition) =>

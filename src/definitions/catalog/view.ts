@@ -1,11 +1,11 @@
 import { LATEST } from '../../kernel/aggregations/first-last.js';
 import { show } from '../../kernel/errors.js';
-import { feedColumns } from '../../kernel/sources/index.js';
 import type { FeaturePlan, Feed, Input, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { feedColumns } from '../../kernel/sources/index.js';
+import { KEY_TYPES } from '../../kernel/types/index.js';
 import { TABLE_EDGES, type WindowEdges } from '../../kernel/windows/edge.js';
 import { planFeature } from './feature.js';
 import type { Options } from './options.js';
-import { KEY_TYPES } from '../../kernel/types/index.js';
 
 /** The index of an equal item, after adding it if there is none. */
 function intern<T>(items: T[], item: T): number {

@@ -1,7 +1,7 @@
 /** Describes materialized views to Feast, as the files of a feature repository. */
 
-import { type Metadata } from '../../kernel/options.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
+import type { Metadata } from '../../kernel/options.js';
 import type { Catalog, LookupPlan, SetPlan, ViewPlan } from '../../kernel/plan.js';
 import { typeOf } from '../../kernel/types/index.js';
 import type { Column } from '../../kernel/values.js';

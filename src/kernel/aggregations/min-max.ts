@@ -1,6 +1,6 @@
-import { typeOf } from '../types/index.js';
 import { corrupt } from '../bytes.js';
 import { pick, valuesAt } from '../columnar/pick.js';
+import { typeOf } from '../types/index.js';
 import type { Aggregation } from './aggregation.js';
 import { ofColumn } from './call.js';
 import type { MergeableState } from './state.js';

@@ -1,6 +1,8 @@
 /** How a view's features map onto stored states, and what its windows can still ask for. */
+
 import type { MergeableState } from '../aggregations/state.js';
 import type { ViewPlan } from '../plan.js';
+import { feedOf } from '../sources/index.js';
 import { type Edge, floorAt, type WindowEdges } from '../windows/edge.js';
 
 /** One mergeable state over one input. Features over different windows share it. */
@@ -38,7 +40,7 @@ function makeShape(view: ViewPlan): Shape {
   }
   const windows = [...new Set(view.features.map((feature) => feature.edges))];
   const edges = windows.flatMap(({ start, end }) => (start ? [start, end] : [end]));
-  const retractable = view.feed === 'rows';
+  const retractable = feedOf(view).retracts;
   const ordered = retractable || slots.some(({ state }) => state.needs === 'order');
   const valued = view.inputs.map((_, index) =>
     slots.some(({ input, state }) => input === index && state.needs !== 'presence'),

@@ -25,7 +25,8 @@ export type ColumnType = ScalarType | (typeof DECLARABLE_LISTS)[number];
 /** `lastN` and `topK` can make lists that a schema cannot declare. */
 export type ValueType = ScalarType | `${ScalarType}[]`;
 export type TypesWith<Trait extends string> = {
-[Name in ScalarType]: BaseTypes[Name] extends Record<Trait, true> ? Name : never }[ScalarType];
+  [Name in ScalarType]: BaseTypes[Name] extends Record<Trait, true> ? Name : never;
+}[ScalarType];
 export type KeyType = TypesWith<'isKey'>;
 
 /** A value as users' functions and clients see it. */

@@ -1,7 +1,9 @@
 /** A month's bill for a feature file: sampled request sizes, times the rates, times the prices. */
+
 import { findSource } from '../../definitions/catalog/catalog.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { Catalog, SourcePlan, ViewPlan } from '../../kernel/plan.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { CLAIM_LIFE_MS } from '../../pipeline/ingest/deduplication/claims.js';
 import type { OnlineBilling } from '../../storage/ports.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
@@ -200,7 +202,7 @@ export async function estimateCost(
   const { catalog } = definitions;
   const lookedUp = viewsLookedUp(catalog, assumed.set);
   const all = [...catalog.sources.values()];
-  const streams = all.filter(({ kind }) => kind !== 'table');
+  const streams = all.filter((source) => kindOf(source).hasStream);
   const named = assumed.source && [...new Set(assumed.source)].map((name) => findSource(catalog, name));
   const fed = assumed.eventsPerSecond === 0 ? [] : (named ?? (streams.length > 0 ? streams : all));
   const parts: Awaited<ReturnType<typeof estimateSource>>[] = [];

@@ -1,6 +1,7 @@
 /** Made-up records of a source's schema. */
 
 import type { Catalog, SourcePlan } from '../../kernel/plan.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { typeOf } from '../../kernel/types/index.js';
 import type { Scalar } from '../../kernel/values.js';
 import type { Condition } from '../../kernel/where.js';
@@ -36,7 +37,7 @@ export function messageMaker(
 ): MessageMaker {
   const views = [...catalog.views.values()].filter((view) => view.source === source);
   const keys = new Set(views.flatMap((view) => view.keys.map(({ stored }) => stored)));
-  const ids = new Set(source.kind === 'cdc' ? source.primaryKey : [source.id]);
+  const ids = new Set(kindOf(source).versionsRows ? source.primaryKey : [source.id]);
   const conditions = views.flatMap(({ inputs }) => inputs.flatMap(({ where }) => where));
   let serial = 0;
 
@@ -59,7 +60,7 @@ export function messageMaker(
   return (key, time) => {
     serial++;
     const fields = makers.map(([name, make]): [string, unknown] => [name, make(key, time)]);
-    if (source.kind !== 'cdc') return Object.fromEntries(fields);
+    if (!kindOf(source).versionsRows) return Object.fromEntries(fields);
     const before = last?.key === key && random.chance(UPDATE_SHARE) ? last.row : null;
     const isKept = (name: string) => ids.has(name) || name === source.timestamp;
     const after = Object.fromEntries(

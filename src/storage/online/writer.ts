@@ -67,7 +67,8 @@ function append(
   horizon: Horizon,
   { pageSizes: { headBytes }, writeCost }: OnlineLimits,
 ): Uint8Array | undefined {
-  if (shape.retractable || horizon.time - outline.horizon > UNCOMPACTED_MS || entries.length > headBytes) return undefined;
+  if (shape.retractable || horizon.time - outline.horizon > UNCOMPACTED_MS || entries.length > headBytes)
+    return undefined;
   const bytes = appendToHead(shape, outline, entries);
   return bytes.length <= headBytes && writeCost(key, bytes.length) <= writeCost(key, item.data.length)
     ? bytes

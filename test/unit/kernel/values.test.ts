@@ -3,7 +3,6 @@ import { expect, test } from 'vitest';
 import { coerce } from '../../../src/kernel/coerce.js';
 import { ExactSum } from '../../../src/kernel/exact-sum.js';
 import { parseJson } from '../../../src/kernel/json.js';
-import { edgeAt, passesAt } from '../../../src/kernel/windows/edge.js';
 
 const TEN = Date.parse('2026-01-05T10:00:00Z');
 
@@ -79,4 +78,3 @@ test('a sum of two rounds as the hardware does, whatever was added and taken awa
 test('a tie is broken by what lies below it', () => {
   expect([1e-16, -1e-16, 0].map((tiny) => sumOf([1e16, 1, tiny]).round())).toEqual([1e16 + 2, 1e16, 1e16]);
 });
-

@@ -1,5 +1,7 @@
 /** Notices labels that will get empty features for a reason that is probably a mistake. */
+
 import { show } from '../../../kernel/errors.js';
+import { feedOf } from '../../../kernel/sources/index.js';
 import { DAY_MS, formatDuration } from '../../../kernel/time.js';
 import { reachMs } from '../../../kernel/windows/edge.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
@@ -16,7 +18,7 @@ const share = (count: number, rows: number): string =>
 
 /** How long after a view's last record a label looks stranded. A table's rows are meant to last. */
 function patienceMs({ view, features }: ViewTask): number {
-  if (view.feed === 'table') return view.ttlMs ?? Infinity;
+  if (feedOf(view).isTable) return view.ttlMs ?? Infinity;
   return Math.min(DAY_MS, Math.max(...features.map(({ edges }) => reachMs(edges))));
 }
 

@@ -1,6 +1,7 @@
 /** Reads a slice into buckets of numbers, in one pass over its probes and one over its entries. */
 
 import { CLEARED_VALUE } from '../../../kernel/columnar/input.js';
+import { feedOf } from '../../../kernel/sources/index.js';
 import { literal } from '../../../storage/duckdb/text.js';
 import { NO_NUMBER, TextNumbers } from '../../../storage/duckdb/text-numbers.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
@@ -34,7 +35,7 @@ function entryColumns({ view, inputs, needsOrder }: ViewTask, texts: Texts): Pul
   const values = inputs.flatMap(({ index, columnar }): PulledColumn[] => {
     const name = `input${index}`;
     const sql = columnar.sql(name);
-    if (view.feed !== 'table') return [{ name, sql, texts: texts.get(index) }];
+    if (!feedOf(view).clearsColumns) return [{ name, sql, texts: texts.get(index) }];
     const cleared = `CASE WHEN cleared${index} THEN ${literal(CLEARED_VALUE, 'float')} END`;
     if (!columnar.isCoded) return [{ name, sql: `coalesce((${sql})::DOUBLE, ${cleared})` }];
     return [

@@ -1,6 +1,7 @@
 /** Narrows labels and history, in SQL, to what one view's sweep needs, with each key as one blob. */
 
 import { ROW } from '../../../formats/files/types.js';
+import { feedOf } from '../../../kernel/sources/index.js';
 import { typeOf } from '../../../kernel/types/index.js';
 import { floorAt } from '../../../kernel/windows/edge.js';
 import { identifier, sqlType } from '../../../storage/duckdb/text.js';
@@ -76,7 +77,7 @@ export function withinReach({ probes, entries }: SweepInput, { from, to }: Reach
 function entryColumns({ view, inputs, needsOrder }: ViewTask): string[] {
   const values = inputs.flatMap(({ index, isPresence }) => [
     isPresence ? `CASE WHEN input${index} IS NOT NULL THEN true END AS input${index}` : `input${index}`,
-    ...(view.feed === 'table' ? [`cleared${index}`] : []),
+    ...(feedOf(view).clearsColumns ? [`cleared${index}`] : []),
   ]);
   const order = needsOrder
     ? ['CASE WHEN known <> event THEN known END AS known', 'seq']

@@ -18,7 +18,8 @@ const { catalog } = await definitionsOf(`
 const windows = catalog.views.get('view').features.map(({ window }) => window);
 const edges = windows.flatMap(({ edges: { start, end } }) => (start ? [start, end] : [end]));
 // Steps, offsets and shifts of a few milliseconds too, as rounding goes wrong there first.
-for (let more = 0; more < 40; more++) edges.push(new FixedEdge(random.int(0, 50), random.int(1, 20), random.int(0, 50), random.int(0, 50)));
+for (let more = 0; more < 40; more++)
+  edges.push(new FixedEdge(random.int(0, 50), random.int(1, 20), random.int(0, 50), random.int(0, 50)));
 const times = Array.from({ length: 200 }, () => random.int(-400, 400) * 5000 + random.int(-1, 1));
 
 test('every kind is exported, and the promise tests use it', () => {
