@@ -15,6 +15,7 @@ export { approxCountDistinct } from './kernel/aggregations/approx-count-distinct
 export { approxPercentile } from './kernel/aggregations/approx-percentile.js';
 export { count } from './kernel/aggregations/count.js';
 export { countDistinct } from './kernel/aggregations/count-distinct.js';
+export { decayedCount, decayedSum } from './kernel/aggregations/decay.js';
 export { first, last, lastN } from './kernel/aggregations/first-last.js';
 export { max, min } from './kernel/aggregations/min-max.js';
 export { avg, stddev, sum, variance } from './kernel/aggregations/moments.js';

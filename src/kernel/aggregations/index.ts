@@ -3,6 +3,7 @@ import { APPROX_COUNT_DISTINCT } from './approx-count-distinct.js';
 import { APPROX_PERCENTILE } from './approx-percentile.js';
 import { COUNT } from './count.js';
 import { COUNT_DISTINCT } from './count-distinct.js';
+import { DECAYED_COUNT, DECAYED_SUM } from './decay.js';
 import { FIRST, LAST, LAST_N } from './first-last.js';
 import { MAX, MIN } from './min-max.js';
 import { AVG, STDDEV, SUM, VARIANCE } from './moments.js';
@@ -24,4 +25,6 @@ export const AGGREGATIONS: readonly Aggregation[] = [
   APPROX_COUNT_DISTINCT,
   APPROX_PERCENTILE,
   TOP_K,
+  DECAYED_SUM,
+  DECAYED_COUNT,
 ];
