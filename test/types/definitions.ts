@@ -57,6 +57,8 @@ const view = hw.featureView({
     latest: hw.last('tags', { window }),
     recent: hw.lastN('ts', 3, { window }),
     top: hw.topK('user', 3, { window }),
+    heat: hw.decayedSum('n', { halfLife: '1h', window }),
+    visits: hw.decayedCount({ halfLife: '1h', window, where: { n: 1 } }),
     p95: hw.approxPercentile('price', 0.95, { window }),
   },
   derived: { idle: { type: 'float', value: (f, { at }) => f.seen && at.getTime() - f.seen.getTime() } },
@@ -71,6 +73,8 @@ expectTypeOf<hw.FeaturesOf<typeof view>>().toEqualTypeOf<{
   latest: string[] | null;
   recent: Date[];
   top: string[];
+  heat: number;
+  visits: number;
   p95: number | null;
   idle: number | null;
 }>();
@@ -81,6 +85,8 @@ const rows = hw.count({ window });
 hw.featureView({ ...base, features: { x: hw.sum('prize', { window }) } });
 // @ts-expect-error: a sum of strings
 hw.featureView({ ...base, features: { x: hw.sum('user', { window }) } });
+// @ts-expect-error: decay needs its half-life
+hw.featureView({ ...base, features: { x: hw.decayedSum('n', { window }) } });
 // @ts-expect-error: distinct lists
 hw.featureView({ ...base, features: { x: hw.countDistinct('tags', { window }) } });
 // @ts-expect-error: a wrong column in where

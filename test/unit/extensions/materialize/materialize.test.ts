@@ -33,6 +33,16 @@ test('there is a row for each window end, and one where the window empties', asy
   expect(await rowsOf(p.store)).toEqual([day(2, 3), day(3, 3), day(4, 0)]);
 });
 
+test('a value that falls by itself has a row at each sample time, until it is gone', async () => {
+  const p = await project(file(`total: hw.decayedSum('v', { halfLife: '1h', window: hw.lifetime() })`));
+  p.store.clock.time += 10 * DAY;
+  await p.load('events', [{ k: 'a', v: 2 ** 24, ts: '2026-01-01T00:00:00Z' }]);
+  await materialize(p.store, { view: 'all' });
+  const rows = await rowsOf(p.store);
+  expect(rows.slice(0, 2)).toEqual([day(2, 1), day(3, 2 ** -24)]);
+  expect(rows.slice(4)).toEqual([day(6, 0)]);
+});
+
 test('a run writes only what time, an import or a changed view has made stale', async () => {
   const p = await project(DAILY);
   const run = async () => (await materialize(p.store, { view: 'all' })).files;
