@@ -121,7 +121,7 @@ function fromState({ fn, parameter: argument, options }, records, at: number) {
     empty(),
   );
   return toUser(
-    aggregation.result(state, feature, { time: at - duration(options.window.delay), floor: -Infinity }),
+    aggregation.result(state, feature, { time: at - duration(options.window.options.delay), floor: -Infinity }),
     type,
   );
 }
