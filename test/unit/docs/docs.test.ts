@@ -1,10 +1,13 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
+import { compileFunction } from 'node:vm';
+import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { definitionsOf } from '../../support/project.js';
 
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -37,4 +40,15 @@ const featureFiles = pages.flatMap((page) =>
 
 test.each(featureFiles)('a feature file in %s loads', async (_, code) => {
   expect((await definitionsOf(code)).catalog.sources.size).toBeGreaterThan(0);
+});
+
+test('the aggregation in CONTRIBUTING.md runs', () => {
+  const [, contents] = /```ts\n(.*?)```/s.exec(textOf('CONTRIBUTING.md'));
+  const stdin = { contents, loader: 'ts', resolveDir: 'src/kernel/aggregations' };
+  const module = { exports: {} };
+  compileFunction(buildSync({ stdin, bundle: true, format: 'cjs', write: false }).outputFiles[0].text, ['module'])(
+    module,
+  );
+  const { state, result } = module.exports.SPREAD;
+  expect(result([3, -1, 7].reduce(state().add, state().empty()))).toBe(8);
 });
