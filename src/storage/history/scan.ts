@@ -9,6 +9,7 @@ import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
 import { downloadEdits, editedSql, editsIn } from './edits.js';
+import type { HistoryFilter } from './filter.js';
 import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
 import {
   type Frontier,
@@ -19,6 +20,7 @@ import {
   listLiveFiles,
   missingHistory,
 } from './listing.js';
+import { findParts, type HistoryPart } from './parts.js';
 
 /** The column of a scan that names each record's log. */
 export const LOG_COLUMN = '_hw_log';
@@ -26,6 +28,8 @@ export const LOG_COLUMN = '_hw_log';
 export interface StagedFile extends LiveFile {
   readonly path: string;
   readonly header: CommitHeader;
+  /** The last commit to read, if not the file's last. */
+  readonly through?: number;
   /** Local files of the edits that it does not yet follow, oldest first. */
   readonly edits?: readonly string[];
 }
@@ -34,7 +38,6 @@ export interface HistoryScan {
   /** A view with `LOG_COLUMN`, the `SYSTEM` columns and the layout's, and records of every status. */
   readonly relation: string;
   readonly frontier: Frontier;
-  readonly files: readonly StagedFile[];
 }
 
 export interface ScanOptions {
@@ -131,7 +134,7 @@ export async function relationOf(
   for (const file of files) {
     // A log's opening commit is empty, and declares no columns.
     if (file.header.records === 0) continue;
-    const last = Math.min(file.last, (frontier && getOwn(frontier, file.log)) ?? Infinity);
+    const last = Math.min(file.through ?? file.last, (frontier && getOwn(frontier, file.log)) ?? Infinity);
     const whole = file.from === file.first && last === file.last;
     const bounds = whole ? 'true' : `${SYSTEM.commit} BETWEEN ${file.from} AND ${last}`;
     const signature = JSON.stringify([file.log, bounds, file.header.columns, file.edits]);
@@ -152,14 +155,46 @@ function unionOf(queries: readonly string[]): string {
   return half === 0 ? queries[0]! : `(${unionOf(queries.slice(0, half))}) UNION ALL (${unionOf(queries.slice(half))})`;
 }
 
+export interface ColumnChoice {
+  /** The layout's columns that the caller will use. The others may be null. The `SYSTEM` columns are always there. */
+  readonly columns?: readonly string[];
+}
+
+/** A view of the parts' records, as `HistoryScan.relation` describes. */
+export async function scanParts(
+  workspace: Workspace,
+  objects: ObjectStore,
+  source: string,
+  layout: Layout,
+  parts: readonly HistoryPart[],
+  _choice: ColumnChoice = {},
+): Promise<string> {
+  const partsIn = (file: LiveFile) =>
+    parts.filter(({ log, from, through }) => log === file.log && from <= file.last && through >= file.from);
+  const files = await stageFiles(workspace, objects, source, { only: (file) => partsIn(file).length > 0 });
+  const cut = files.flatMap((file) =>
+    partsIn(file).map(({ from, through }) => ({
+      ...file,
+      from: Math.max(from, file.from),
+      through: Math.min(through, file.last),
+    })),
+  );
+  return relationOf(workspace, cut, layout);
+}
+
 export async function scanHistory(
   workspace: Workspace,
   objects: ObjectStore,
   source: string,
   layout: Layout,
-  options: ScanOptions = {},
+  options: HistoryFilter & ColumnChoice & Pick<ScanOptions, 'only'> = {},
 ): Promise<HistoryScan> {
-  const files = await stageFiles(workspace, objects, source, options);
-  const relation = await relationOf(workspace, files, layout, options.frontier);
-  return { relation, frontier: options.frontier ?? frontierOf(files), files };
+  if (options.only) {
+    const files = await stageFiles(workspace, objects, source, options);
+    const relation = await relationOf(workspace, files, layout, options.frontier);
+    return { relation, frontier: options.frontier ?? frontierOf(files) };
+  }
+  const { columns, ...filter } = options;
+  const { parts, frontier } = await findParts(objects, source, filter);
+  return { relation: await scanParts(workspace, objects, source, layout, parts, { columns }), frontier };
 }
