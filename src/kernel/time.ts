@@ -23,7 +23,7 @@ export function formatDuration(ms: number): string {
 const inRange = (ms: number): number | undefined => (ms >= MIN_TIME && ms <= MAX_TIME ? ms + 0 : undefined);
 
 /** Midnight UTC of a calendar date, if there is such a date. */
-export function civilDate(year: number, month: number, day: number): number | undefined {
+function civilDate(year: number, month: number, day: number): number | undefined {
   const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
   const length = month === 2 ? (leap ? 29 : 28) : 30 + ((month + (month >> 3)) & 1);
   if (!(month >= 1 && month <= 12 && day >= 1 && day <= length)) return undefined;
@@ -75,7 +75,7 @@ export function parseIsoTime(text: string): number | undefined {
 export const SMALLEST_EPOCH = 1e7;
 
 /** The unit of an epoch number: seconds until the year 5138, and so on in steps of a thousand. */
-export function unitByMagnitude(magnitude: number): TimeUnit {
+function unitByMagnitude(magnitude: number): TimeUnit {
   if (magnitude < 1e11) return 's';
   if (magnitude < 1e14) return 'ms';
   return magnitude < 1e17 ? 'us' : 'ns';
@@ -90,7 +90,7 @@ const NANOSECONDS: Record<TimeUnit, bigint> = {
 };
 
 /** An epoch number, given as decimal text so that nanoseconds lose nothing. Eight digits are `YYYYMMDD`. */
-export function parseEpoch(text: string, unit?: TimeUnit): number | undefined {
+function parseEpoch(text: string, unit?: TimeUnit): number | undefined {
   const match = /^([+-]?\d{1,25})(?:\.(\d{0,25}))?$/.exec(text);
   if (!match) return undefined;
   const value = Number(text);

@@ -6,7 +6,7 @@ const BAR_WIDTH = 24;
 let shownAt = 0;
 let shownStep = '';
 
-export function clearProgress(): void {
+function clearProgress(): void {
   if (shownStep) process.stderr.write('\r\x1b[K');
   shownStep = '';
 }

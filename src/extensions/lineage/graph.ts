@@ -11,7 +11,7 @@ import { type Trace, tracerOf } from '../models/trace.js';
 import { listVersions, referenceOf } from '../models/versions.js';
 
 /** In the order that data flows. */
-export const NODE_KINDS = ['source', 'view', 'feature', 'set', 'trainingSet', 'model'] as const;
+const NODE_KINDS = ['source', 'view', 'feature', 'set', 'trainingSet', 'model'] as const;
 
 export type NodeKind = (typeof NODE_KINDS)[number];
 

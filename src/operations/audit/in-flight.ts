@@ -1,7 +1,7 @@
 /**
  * Whether records that were not yet applied account for what a view served. A key takes each log's commits whole and
  * in order, so the states it can have been in are few. The served values must be exactly those of one such state:
- * that some record was under way excuses nothing.
+ * that some record was under way exempts nothing.
  */
 
 import { beforeColumn, CHANGE, SYSTEM } from '../../kernel/layout.js';

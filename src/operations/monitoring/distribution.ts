@@ -7,7 +7,7 @@ const QUANTILES = 10;
 const CATEGORIES = 12;
 
 /** The usual line between a shift that is worth watching and one that needs action. */
-export const DRIFT_PSI = 0.25;
+const DRIFT_PSI = 0.25;
 
 export type Observation = number | string | null;
 

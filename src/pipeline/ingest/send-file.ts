@@ -30,7 +30,7 @@ export interface SendFileSummary {
   readonly accepted: number;
   readonly rejected: readonly { place: string; reason: string }[];
   readonly warnings: readonly string[];
-  /** For a piece of a stream: the columns that a view reads, and that none of its records has. */
+  /** For a chunk of a stream: the columns that a view reads, and that none of its records has. */
   readonly absent: readonly string[];
 }
 
@@ -42,7 +42,7 @@ interface Records extends Pick<ReadResult, 'skipped' | 'warnings' | 'locate'>, P
 async function readRows(workspace: Workspace, schema: IngestSchema, { file, read }: SendFileRequest): Promise<Records> {
   const { columns } = schema.source;
   const { clearsColumns } = kindOf(schema.source);
-  // A piece of a stream is a few records, and any record may leave a column out.
+  // A chunk of a stream is a few records, and any record may leave a column out.
   const isWhole = file.streamLine === undefined;
   const wanted = wantedColumns(schema).map((column) => ({ ...column, required: column.required && isWhole }));
   const { relation, rows, present, skipped, warnings, locate } = await readFiles(
