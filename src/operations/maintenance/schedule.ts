@@ -4,6 +4,7 @@ import { HeadwaterError, messageOf } from '../../kernel/errors.js';
 import type { Schedule } from '../../kernel/plan.js';
 import { readDocument, updateDocument } from '../../storage/documents.js';
 import type { Store } from '../../storage/store.js';
+import { Deadline } from '../../storage/support/deadline.js';
 import { nextTime } from '../cron.js';
 import { withLease } from './lease.js';
 import { tryAll } from './try-all.js';
@@ -12,8 +13,11 @@ export interface ScheduledJob {
   /** Names the job's record in the online store, such as `publish/user_profile`. */
   readonly name: string;
   readonly schedule: Schedule;
-  /** Must be safe to repeat. Times that were missed lead to one run, not one each. */
-  run(store: Store): Promise<unknown>;
+  /**
+   * Must be safe to repeat. Times that were missed lead to one run, not one each. A run that its deadline cuts short
+   * stays due, and goes on the next minute.
+   */
+  run(store: Store, deadline: Deadline): Promise<unknown>;
 }
 
 interface JobRecord {
@@ -23,6 +27,7 @@ interface JobRecord {
 }
 
 const RETRY_MS = 5 * 60_000;
+const RUN_MS = 5 * 60_000;
 
 async function runIfDue(store: Store, job: ScheduledJob): Promise<void> {
   const key = `schedule/${job.name}`;
@@ -36,14 +41,15 @@ async function runIfDue(store: Store, job: ScheduledJob): Promise<void> {
   if (!(await isDue())) return;
   await withLease(store, key, async () => {
     if (!(await isDue())) return;
+    const deadline = Deadline.after(store.clock, RUN_MS);
     try {
-      await job.run(store);
+      await job.run(store, deadline);
     } catch (error) {
       await updateDocument<JobRecord>(store, key, (old) => old && { ...old, failedAt: store.clock.now() });
       const code = error instanceof HeadwaterError ? error.code : 'unavailable';
       throw new HeadwaterError(code, `The scheduled job ${job.name} failed: ${messageOf(error)}`, { cause: error });
     }
-    await updateDocument<JobRecord>(store, key, () => ({ through: now }));
+    if (!deadline.cutShort) await updateDocument<JobRecord>(store, key, () => ({ through: now }));
   });
 }
 
