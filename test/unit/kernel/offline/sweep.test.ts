@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { resultType } from '../../../../src/kernel/aggregations/aggregation.js';
+import { bucketOf, bucketValue } from '../../../../src/kernel/aggregations/approx-percentile.js';
 import { AGGREGATIONS } from '../../../../src/kernel/aggregations/index.js';
 import { breakTies, orderByKeyAndTime } from '../../../../src/kernel/columnar/sort.js';
 import { LIMITS } from '../../../../src/kernel/limits.js';
 import { sweep } from '../../../../src/kernel/offline/sweep.js';
 import { FixedEdge } from '../../../../src/kernel/windows/edge.js';
-import { bucketOf, bucketValue } from '../../../src/kernel/aggregations/approx-percentile.js';
 
 function generator(seed) {
   let state = seed * 7919 + 1;
