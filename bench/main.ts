@@ -22,6 +22,7 @@ const CASES: Record<string, () => Promise<Case>> = {
   freshness: async () => (await import('./cases/freshness.js')).embedded,
   'freshness-kafka': async () => (await import('./cases/freshness.js')).throughKafka,
   materialize: async () => (await import('./cases/materialize.js')).materialize,
+  age: async () => (await import('./cases/age.js')).age,
   cost: async () => (await import('./cases/cost.js')).cost,
 };
 

@@ -7,7 +7,7 @@ import { root } from '../../scripts/venv.mjs';
 
 const CASES = [
   ...['training-set', 'training-set-spark', 'as-of', 'scale', 'fan-out', 'aggregator', 'streaming', 'serving'],
-  ...['lookup-handler', 'lookup-start', 'freshness', 'freshness-kafka', 'materialize', 'cost'],
+  ...['lookup-handler', 'lookup-start', 'freshness', 'freshness-kafka', 'materialize', 'age', 'cost'],
 ];
 
 async function node(script: string, args: readonly string[]) {
