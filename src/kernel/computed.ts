@@ -52,22 +52,23 @@ export function computer(layout: Layout): Filler {
   );
 }
 
+/** The name under which history keeps a column's values, once another function's have taken its own. */
+export const keptName = ({ name, fingerprint }: StoredColumn): string => `${name}_hw_${fingerprint ?? 'declared'}`;
+
+/** Where old records hold a column, or -1. Values from other code, or computed where it is declared, are not its own. */
+export function storedIndex(stored: readonly StoredColumn[], column: StoredColumn): number {
+  const names = [column.name, keptName(column)];
+  return stored.findIndex(({ name, fingerprint }) => fingerprint === column.fingerprint && names.includes(name));
+}
+
 /** The computed columns of `layout` whose values records stored with `stored` lack, or hold from other code. */
 export function outdatedColumns(layout: Layout, stored: readonly StoredColumn[]): LayoutColumn[] {
-  return layout.filter(
-    ({ name, compute, fingerprint }) => compute && stored[indexIn(stored, name)]?.fingerprint !== fingerprint,
-  );
+  return layout.filter((column) => column.compute && storedIndex(stored, column) < 0);
 }
 
 /** Fills the outdated columns of an old record. One that throws is null. */
 export function recomputer(layout: Layout, stored: readonly StoredColumn[]): Filler {
   return inTurn(outdatedColumns(layout, stored).map((column) => lenient(fillerOf(layout, column))));
-}
-
-/** Where old records hold a column, or -1. One that was computed then, and is declared now, counts as new. */
-export function storedIndex(stored: readonly StoredColumn[], column: StoredColumn): number {
-  const index = indexIn(stored, column.name);
-  return column.fingerprint === undefined && stored[index]?.fingerprint !== undefined ? -1 : index;
 }
 
 /**

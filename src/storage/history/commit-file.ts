@@ -66,7 +66,8 @@ export async function decodeCommit(bytes: Uint8Array, key: string): Promise<Comm
     position: row[SYSTEM.position] ?? null,
     values: header.columns.map(({ name }) => fromParquet(row[name])),
   }));
-  return { header, records };
+  // A large file is stored in order of event time.
+  return { header, records: records.sort((a, b) => a.seq - b.seq) };
 }
 
 const USUAL_FOOTER_BYTES = 64 * 1024;

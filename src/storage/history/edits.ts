@@ -9,7 +9,10 @@ import type { Column } from '../../kernel/values.js';
 import { filePath, identifier } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
+import { mapAll } from '../support/map-all.js';
+import type { CommitHeader } from './header.js';
 import { editsKey } from './keys.js';
+import { type HistoryFile, listEdits } from './listing.js';
 
 /**
  * - `drop`: the record goes.
@@ -32,6 +35,42 @@ export async function downloadEdits(
 
 /** A relation of `seq`, `action`, and the record's `log` and `commit`. */
 export const editsIn = (path: string): string => `read_parquet(${filePath(path)}, hive_partitioning = false)`;
+
+/** By log: the commits that hold the edits' records, in order. */
+export async function editedCommits(workspace: Workspace, path: string): Promise<Map<string, number[]>> {
+  const rows = await workspace.rows(
+    `SELECT log, list(DISTINCT commit ORDER BY commit) FROM ${editsIn(path)} GROUP BY log`,
+  );
+  return new Map(rows as [string, number[]][]);
+}
+
+type Commits = Pick<HistoryFile, 'log' | 'first' | 'last'>;
+
+export const holdsAny = (commits: ReadonlyMap<string, readonly number[]>, { log, first, last }: Commits): boolean =>
+  commits.get(log)?.some((commit) => first <= commit && commit <= last) ?? false;
+
+/** Gives each file the local paths of the edits that came after its stamp and name records of it, oldest first. */
+export async function withMissedEdits<File extends Commits & { readonly header: Pick<CommitHeader, 'revision'> }>(
+  workspace: Workspace,
+  objects: ObjectStore,
+  source: string,
+  files: readonly File[],
+): Promise<(File & { readonly edits: readonly string[] })[]> {
+  const stampOf = ({ header }: File): number => header.revision ?? Infinity;
+  const lowest = files.reduce((least, file) => Math.min(least, stampOf(file)), Infinity);
+  const epochs = lowest === Infinity ? [] : (await listEdits(objects, source)).filter((epoch) => epoch > lowest);
+  const fetch = async (epoch: number) => {
+    const path = await downloadEdits(workspace, objects, source, epoch);
+    return { epoch, path, commits: await editedCommits(workspace, path) };
+  };
+  const missed = await mapAll(epochs, fetch, { concurrency: 8 });
+  return files.map((file) => ({
+    ...file,
+    edits: missed
+      .filter(({ epoch, commits }) => epoch > stampOf(file) && holdsAny(commits, file))
+      .map(({ path }) => path),
+  }));
+}
 
 const LINKS: readonly string[] = [
   CHANGE.replacesSeq,

@@ -16,16 +16,24 @@ const MAGIC = 0x31524150;
 const WORD = 2 ** 32;
 
 interface Encoding {
-  readonly schema: Pick<SchemaElement, 'converted_type'> & { readonly type: ParquetType };
+  readonly schema: Pick<SchemaElement, 'converted_type' | 'logical_type'> & { readonly type: ParquetType };
   write(page: ByteWriter, values: readonly Scalar[]): void;
 }
 
+/** The types are those that `writeHistoryFile` gives, so that other engines can read a folder as one table. */
 const ENCODINGS: Record<Primitive, Encoding> = {
   text: { schema: { type: 'BYTE_ARRAY', converted_type: 'UTF8' }, write: writeTexts },
-  int64: { schema: { type: 'INT64' }, write: writeInt64s },
+  int64: { schema: { type: 'INT64', converted_type: 'INT_64' }, write: writeInt64s },
   double: { schema: { type: 'DOUBLE' }, write: writeDoubles },
   bit: { schema: { type: 'BOOLEAN' }, write: writeBits },
-  instant: { schema: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' }, write: writeInt64s },
+  instant: {
+    schema: {
+      type: 'INT64',
+      converted_type: 'TIMESTAMP_MICROS',
+      logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' },
+    },
+    write: writeMicroseconds,
+  },
 };
 
 function encodingOf({ type }: Column): Encoding & { readonly isList: boolean } {
@@ -79,6 +87,15 @@ function writeInt64s(page: ByteWriter, values: readonly number[]): void {
   for (const value of values) {
     page.appendInt32(value | 0);
     page.appendInt32(Math.floor(value / WORD));
+  }
+}
+
+/** A word at a time, as a far time has more microseconds than a double holds exactly. */
+function writeMicroseconds(page: ByteWriter, times: readonly number[]): void {
+  for (const time of times) {
+    const low = (time >>> 0) * 1000;
+    page.appendInt32(low | 0);
+    page.appendInt32(Math.floor(time / WORD) * 1000 + Math.floor(low / WORD));
   }
 }
 

@@ -55,18 +55,69 @@ export async function recordRevision(objects: ObjectStore, revision: Revision): 
   await (revision.touched ? objects.put(keyOf(revision), body) : objects.create(keyOf(revision), body));
 }
 
-export async function readRevision<R extends Revision>(objects: ObjectStore, revision: R): Promise<R | undefined> {
-  const bytes = await objects.get(keyOf(revision));
-  return bytes && decodeDocument<R>(bytes, keyOf(revision));
+async function readAt<R extends Revision>(objects: ObjectStore, key: string): Promise<R | undefined> {
+  const bytes = await objects.get(key);
+  return bytes && decodeDocument<R>(bytes, key);
 }
 
-/** Oldest first. */
-export async function listRevisions<Kind extends Revision['kind']>(
+export const readRevision = <R extends Revision>(objects: ObjectStore, revision: R): Promise<R | undefined> =>
+  readAt<R>(objects, keyOf(revision));
+
+/** Runs `read` over the keys of the source's records, oldest first, and again if one was folded away meanwhile. */
+async function withListed<T>(
+  objects: ObjectStore,
+  source: string,
+  read: (keys: string[]) => Promise<(T | undefined)[]>,
+) {
+  for (;;) {
+    const found = await read((await objects.list(revisionsPrefix(source))).map(({ key }) => key));
+    if (!found.includes(undefined)) return found as T[];
+  }
+}
+
+const ofKinds = (keys: readonly string[], ...kinds: Revision['kind'][]): string[] =>
+  keys.filter((key) => kinds.some((kind) => key.endsWith(`.${kind}`)));
+
+const readAll = <R extends Revision>(objects: ObjectStore, keys: readonly string[]): Promise<(R | undefined)[]> =>
+  mapAll(keys, (key) => readAt<R>(objects, key), { concurrency: 32 });
+
+/** Oldest first. Expiries are few, as `foldExpiries` keeps them so. The others are all read: see `recentRevisions`. */
+export function listRevisions<Kind extends Revision['kind']>(
   objects: ObjectStore,
   source: string,
   ...kinds: Kind[]
 ): Promise<Extract<Revision, { kind: Kind }>[]> {
-  const listed = await objects.list(revisionsPrefix(source));
-  const keys = listed.map(({ key }) => key).filter((key) => kinds.some((kind) => key.endsWith(`.${kind}`)));
-  return mapAll(keys, async (key) => decodeDocument((await objects.get(key))!, key), { concurrency: 32 });
+  return withListed(objects, source, (keys) => readAll(objects, ofKinds(keys, ...kinds)));
+}
+
+/** The expiries, and the erasures and undos that had not settled by `epoch`. It reads no earlier ones. */
+export function recentRevisions(objects: ObjectStore, source: string, epoch: number): Promise<Revision[]> {
+  return withListed(objects, source, async (keys) => {
+    const found = await readAll(objects, ofKinds(keys, 'expiry'));
+    // They settle in the order that they began.
+    for (const key of ofKinds(keys, 'erasure', 'undo').reverse()) {
+      const revision = await readAt(objects, key);
+      if ((revision?.settledAt ?? Infinity) <= epoch) break;
+      found.push(revision);
+    }
+    return found;
+  });
+}
+
+/**
+ * Leaves two records of expiry: the newest, and one that claims all that the others did. Only one that has settled
+ * can stand for others, as nobody writes it again. It stands for any that died before it, too.
+ */
+export async function foldExpiries(objects: ObjectStore, source: string): Promise<void> {
+  const older = (await listRevisions(objects, source, 'expiry')).slice(0, -1);
+  const folded = older.slice(0, older.findLastIndex(({ settledAt }) => settledAt !== undefined) + 1);
+  if (folded.length < 2) return;
+  const touches = folded.flatMap(({ touched = {} }) => Object.entries(touched));
+  await recordRevision(objects, {
+    ...folded.at(-1)!,
+    before: Math.max(...folded.map(({ before }) => before)),
+    settledAt: Math.max(...folded.map(({ settledAt = 0 }) => settledAt)),
+    touched: Object.fromEntries(touches.sort((a, b) => b[1] - a[1])),
+  });
+  await objects.delete(folded.slice(0, -1).map(keyOf));
 }

@@ -1,14 +1,14 @@
 /** Shows a source's history to SQL as one relation, under today's layout. */
 import { rm } from 'node:fs/promises';
 import { outdatedColumns, recomputer, storedIndex } from '../../kernel/computed.js';
-import { indexIn, type Layout, type StoredColumn, SYSTEM } from '../../kernel/layout.js';
+import { type Layout, type StoredColumn, SYSTEM } from '../../kernel/layout.js';
 import { type Column, getOwn } from '../../kernel/values.js';
 import { filePath, identifier, sqlType, text } from '../duckdb/text.js';
 import { transpose, type Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
-import { downloadEdits, editedSql, editsIn } from './edits.js';
+import { editedSql, editsIn, withMissedEdits } from './edits.js';
 import type { HistoryFilter } from './filter.js';
 import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
 import {
@@ -16,11 +16,11 @@ import {
   frontierOf,
   LISTING_ATTEMPTS,
   type LiveFile,
-  listEdits,
   listLiveFiles,
   missingHistory,
 } from './listing.js';
 import { findParts, type HistoryPart } from './parts.js';
+import { fromStoredSql } from './stored-types.js';
 
 /** The column of a scan that names each record's log. */
 export const LOG_COLUMN = '_hw_log';
@@ -80,17 +80,15 @@ export async function stageFiles(
   );
   const headers = new Map(rows as [string, string][]);
   const staged = files.map((file) => ({ ...file, header: parseHeader(headers.get(file.path), file.key) }));
-
-  const stampOf = ({ header }: StagedFile): number => header.revision ?? Infinity;
-  const lowest = staged.reduce((least, file) => Math.min(least, stampOf(file)), Infinity);
-  const missed = lowest === Infinity ? [] : (await listEdits(objects, source)).filter((epoch) => epoch > lowest);
-  const paths = await mapAll(missed, (epoch) => downloadEdits(workspace, objects, source, epoch), { concurrency: 8 });
-  return staged.map((file) => ({ ...file, edits: paths.filter((_, index) => missed[index]! > stampOf(file)) }));
+  return withMissedEdits(workspace, objects, source, staged);
 }
 
-function selectList(columns: readonly Column[], has: (name: string) => boolean): string {
-  const cast = ({ name, type }: Column) =>
-    `${has(name) ? identifier(name) : 'NULL'}::${sqlType(type)} AS ${identifier(name)}`;
+function selectList(columns: readonly Column[], stored: readonly StoredColumn[]): string {
+  const cast = (column: Column): string => {
+    const { name, type } = column;
+    const own = stored[storedIndex(stored, column)];
+    return `${own ? fromStoredSql(identifier(own.name), type) : `NULL::${sqlType(type)}`} AS ${identifier(name)}`;
+  };
   return columns.map(cast).join(', ');
 }
 
@@ -112,13 +110,11 @@ async function recomputed(workspace: Workspace, query: string, layout: Layout, s
 async function queryOf(workspace: Workspace, files: readonly StagedFile[], layout: Layout, bounds: string) {
   const { log, header, edits = [] } = files[0]!;
   const outdated = outdatedColumns(layout, header.columns);
-  const has = (name: string) =>
-    storedIndex(header.columns, layout[indexIn(layout, name)]!) >= 0 && indexIn(outdated, name) < 0;
   const stored = edits.reduce(
     (query, path) => editedSql(query, header.columns, editsIn(path)),
     `FROM read_parquet(${fileList(files)}, hive_partitioning = false) WHERE ${bounds}`,
   );
-  const query = `SELECT ${text(log)} AS ${LOG_COLUMN}, ${selectList(SYSTEM_COLUMNS, () => true)}, ${selectList(layout, has)}
+  const query = `SELECT ${text(log)} AS ${LOG_COLUMN}, ${selectList(SYSTEM_COLUMNS, SYSTEM_COLUMNS)}, ${selectList(layout, header.columns)}
     FROM (${stored})`;
   return outdated.length === 0 ? query : recomputed(workspace, query, layout, header.columns);
 }
@@ -137,13 +133,13 @@ export async function relationOf(
     const last = Math.min(file.through ?? file.last, (frontier && getOwn(frontier, file.log)) ?? Infinity);
     const whole = file.from === file.first && last === file.last;
     const bounds = whole ? 'true' : `${SYSTEM.commit} BETWEEN ${file.from} AND ${last}`;
-    const signature = JSON.stringify([file.log, bounds, file.header.columns, file.edits]);
+    const signature = JSON.stringify([file.log, bounds, file.header.format, file.header.columns, file.edits]);
     if (!groups.has(signature)) groups.set(signature, { bounds, files: [] });
     groups.get(signature)!.files.push(file);
   }
   const queries: string[] = [];
   for (const group of groups.values()) queries.push(await queryOf(workspace, group.files, layout, group.bounds));
-  if (queries.length === 0) queries.push(`SELECT ${selectList([...SCAN_COLUMNS, ...layout], () => false)} WHERE false`);
+  if (queries.length === 0) queries.push(`SELECT ${selectList([...SCAN_COLUMNS, ...layout], [])} WHERE false`);
   const relation = workspace.name('history');
   await workspace.run(`CREATE VIEW ${relation} AS ${unionOf(queries)}`);
   return relation;

@@ -1,15 +1,49 @@
-import { identifier, sqlType, text } from '../duckdb/text.js';
+import { rm } from 'node:fs/promises';
+import { SYSTEM } from '../../kernel/layout.js';
+import { parquetSql } from '../duckdb/parquet.js';
+import { filePath, identifier, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
 import { type CommitHeader, HEADER_KEY } from './header.js';
+import { toStoredSql } from './stored-types.js';
+
+/** The least that a read by time can fetch of a large file: a megabyte or two. */
+export const ROW_GROUP_ROWS = 32_768;
+
+/** The order of a file with several row groups. No reader depends on it. */
+export const BY_EVENT_TIME = `ORDER BY ${SYSTEM.eventTime}, ${SYSTEM.seq}`;
+
+async function copy(workspace: Workspace, query: string, header: CommitHeader): Promise<string> {
+  const file = workspace.file('parquet');
+  await workspace.run(`COPY (${query}) TO ${text(file)} (FORMAT parquet, COMPRESSION snappy,
+    ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, KV_METADATA {${HEADER_KEY}: ${text(JSON.stringify(header))}})`);
+  return file;
+}
 
 /** Writes a history file of any size from a query that has the system columns and the header's. Returns its path. */
-export async function writeHistoryFile(workspace: Workspace, query: string, header: CommitHeader): Promise<string> {
-  const file = workspace.file('parquet');
+export function writeHistoryFile(workspace: Workspace, query: string, header: CommitHeader): Promise<string> {
   const columns = [...SYSTEM_COLUMNS, ...header.columns].map(
-    ({ name, type }) => `${identifier(name)}::${sqlType(type)} AS ${identifier(name)}`,
+    ({ name, type }) => `${toStoredSql(identifier(name), type)} AS ${identifier(name)}`,
   );
-  await workspace.run(`COPY (SELECT ${columns.join(', ')} FROM (${query})) TO ${text(file)}
-    (FORMAT parquet, COMPRESSION snappy, KV_METADATA {${HEADER_KEY}: ${text(JSON.stringify(header))}})`);
-  return file;
+  return copy(workspace, `SELECT ${columns.join(', ')} FROM (${query})`, header);
+}
+
+/** Whether a read of one instant would fetch only a few of the file's row groups, on average. */
+async function isNearlyOrdered(workspace: Workspace, file: string): Promise<boolean> {
+  const [counts] = await workspace.rows(`WITH groups AS MATERIALIZED (
+      SELECT row_group_id AS id, stats_min_value::TIMESTAMPTZ AS low, stats_max_value::TIMESTAMPTZ AS high
+      FROM parquet_metadata(${filePath(file)}) WHERE path_in_schema = ${text(SYSTEM.eventTime)})
+    SELECT (SELECT count(*) FROM groups), count(*)
+    FROM groups AS one JOIN groups AS other ON other.low <= one.low AND one.low < other.high AND other.id <> one.id`);
+  const [groups, overlaps] = counts as [number, number];
+  return overlaps <= groups * (groups < 8 ? 1 : 3);
+}
+
+/** As `writeHistoryFile`, for rows that usually come nearly in order of event time. It sorts only those that do not. */
+export async function writeOrderedFile(workspace: Workspace, query: string, header: CommitHeader): Promise<string> {
+  const file = await writeHistoryFile(workspace, query, header);
+  if (await isNearlyOrdered(workspace, file)) return file;
+  const sorted = await copy(workspace, `${parquetSql([file])} ${BY_EVENT_TIME}`, header);
+  await rm(file);
+  return sorted;
 }

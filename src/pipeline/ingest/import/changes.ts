@@ -10,9 +10,9 @@ import type { BadRow, ReadOptions } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { isRecord, parseJson } from '../../../kernel/json.js';
 import { coerceColumn, fieldOf } from '../../../kernel/record.js';
-import { filePath } from '../../../storage/duckdb/text.js';
+import { parquetSql } from '../../../storage/duckdb/parquet.js';
 import { encodeCommit } from '../../../storage/history/commit-file.js';
-import { writeHistoryFile } from '../../../storage/history/write.js';
+import { writeOrderedFile } from '../../../storage/history/write.js';
 import { type ArrivedChange, decideDecodedChanges, readChanges } from '../decide/changes.js';
 import { orReject, type Rejection } from '../rejects.js';
 import type { IngestSchema } from '../schema.js';
@@ -99,7 +99,7 @@ export async function prepareChanges(job: ImportJob): Promise<PreparedImport | u
       const file = workspace.file('parquet');
       await writeFile(file, encodeCommit({ header, records: decision.records }));
       // The import log is never compacted, so it is compressed now.
-      return writeHistoryFile(workspace, `FROM read_parquet(${filePath(file)}, hive_partitioning = false)`, header);
+      return writeOrderedFile(workspace, parquetSql([file]), header);
     },
   };
 }

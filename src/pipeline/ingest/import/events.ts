@@ -10,7 +10,7 @@ import type { Value } from '../../../kernel/values.js';
 import { identifier, literal } from '../../../storage/duckdb/text.js';
 import { sequenceOf } from '../../../storage/history/header.js';
 import { scanHistory } from '../../../storage/history/scan.js';
-import { writeHistoryFile } from '../../../storage/history/write.js';
+import { writeOrderedFile } from '../../../storage/history/write.js';
 import { mapAll } from '../../../storage/support/map-all.js';
 import { acquireLocks, lockOf } from '../decide/locks.js';
 import {
@@ -125,7 +125,7 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
         : []),
     ],
     write: (header) =>
-      writeHistoryFile(
+      writeOrderedFile(
         workspace,
         `SELECT *, ${sequenceOf(next.previous.logNumber, next.previous.records)} + ${ROW} AS ${SYSTEM.seq},
           CASE WHEN ${isCopy} THEN 'duplicate' WHEN ${isLate} THEN 'late' ELSE 'counted' END AS ${SYSTEM.status},
