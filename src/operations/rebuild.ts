@@ -38,7 +38,7 @@ function isReadable(item: OnlineItem): boolean {
 }
 
 async function deleteUnreadable({ online }: Store): Promise<void> {
-  for await (const page of online.scan('')) {
+  for await (const { keys: page } of online.scan('')) {
     const keys = page.filter((key) => DOCUMENTS.test(key));
     const items = keys.length > 0 ? await online.get(keys) : [];
     const unreadable = keys.filter((_, index) => items[index] && !isReadable(items[index]));

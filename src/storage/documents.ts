@@ -28,6 +28,7 @@ export async function updateDocument<T extends object>(
   { online, clock }: { online: OnlineStore; clock: Clock },
   key: string,
   change: (document: T | undefined) => T | undefined,
+  expiresAt?: number,
 ): Promise<T | undefined> {
   const { document } = await untilSettled(clock, key, async () => {
     const [item] = await online.get([key]);
@@ -35,7 +36,7 @@ export async function updateDocument<T extends object>(
     const after = change(before);
     if (!after) return { document: before };
     const [written] = await online.put([
-      { key, data: encodeDocument(after), version: uniqueToken(), expected: item?.version ?? null },
+      { key, data: encodeDocument(after), version: uniqueToken(), expected: item?.version ?? null, expiresAt },
     ]);
     return written ? { document: after } : undefined;
   });

@@ -2,6 +2,8 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import type { Clock, ObjectBody, ObjectPart, ObjectStore, OnlineLimits, OnlineStore, OnlineWrite } from './ports.js';
 
+const SCAN_PAGE = 1000;
+
 export class MemoryOnlineStore implements OnlineStore {
   readonly items = new Map<string, OnlineWrite>();
   reads = 0;
@@ -32,8 +34,13 @@ export class MemoryOnlineStore implements OnlineStore {
     for (const key of keys) this.items.delete(key);
   }
 
-  async *scan(prefix: string) {
-    yield [...this.items.keys()].filter((key) => key.startsWith(prefix));
+  async *scan(prefix: string, cursor = '') {
+    const keys = [...this.items.keys()].filter((key) => key.startsWith(prefix) && key > cursor).sort();
+    while (keys.length > SCAN_PAGE) {
+      const page = keys.splice(0, SCAN_PAGE);
+      yield { keys: page, cursor: page.at(-1) };
+    }
+    yield { keys };
   }
 
   /** Deletes at once all that a TTL could. */

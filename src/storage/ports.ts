@@ -48,6 +48,13 @@ export interface OnlineBilling {
   readUnits(bytes: number): number;
 }
 
+export interface ScanPage {
+  /** There may be none, where the page held only other keys. */
+  readonly keys: string[];
+  /** Gives a later scan of the same prefix the rest. The last page has none. It can quote any key in the store. */
+  readonly cursor?: string;
+}
+
 /** Calls take any number of distinct keys. They retry what can be retried, and then throw `unavailable`. */
 export interface OnlineStore {
   readonly limits: OnlineLimits;
@@ -59,7 +66,9 @@ export interface OnlineStore {
   expire(keys: readonly string[], expiresAt: number): Promise<void>;
   delete(keys: readonly string[]): Promise<void>;
   /** Pages of the keys that start with `prefix`, in any order. It may read the whole store: for housekeeping. */
-  scan(prefix: string): AsyncIterable<string[]>;
+  scan(prefix: string, cursor?: string): AsyncIterable<ScanPage>;
+  /** The same store for work that can wait, where the store throttles: its calls slow down, and leave room for others. */
+  background?(): OnlineStore;
   /** Overwrites what deleted items have left on disk, where the store keeps any such thing. */
   purge?(): Promise<void>;
 }

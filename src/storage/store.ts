@@ -18,5 +18,9 @@ export interface Store extends ReadableStore, Ports {
   readonly sliceMemoryBytes?: number;
 }
 
+/** The store for bulk work, such as a backfill, which gives way to live traffic. */
+export const inBackground = (store: Store): Store =>
+  store.online.background ? { ...store, online: store.online.background() } : store;
+
 /** Reports a long step: `total` is left out when it is not known. */
 export type Progress = (step: string, done?: number, total?: number) => void;

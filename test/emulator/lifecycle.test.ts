@@ -176,7 +176,7 @@ test('rebuild restores an emptied table, and the stream takes up where it was', 
   await publishGold(bob);
   const event = purchase(stack.store, bob, 2);
   await stream(event);
-  for await (const keys of online.scan('')) await online.delete(keys);
+  for await (const { keys } of online.scan('')) await online.delete(keys);
   await run('rebuild');
   await stream(event, purchase(stack.store, bob, 4));
   expect(await get('users', bob)).toMatchObject({ n: 3, total: 7 });

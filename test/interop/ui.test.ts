@@ -122,7 +122,7 @@ test('a store with traffic: catalogue, lineage, an entity by keyboard, and healt
   await shows(region('Audit'), /No mismatches[\s\S]*Checked\s+60/);
 
   const store = await openEmbedded(path.join(folder, '.headwater'));
-  for await (const keys of store.online.scan('state/web.activity/')) await store.online.delete(keys);
+  for await (const { keys } of store.online.scan('state/web.activity/')) await store.online.delete(keys);
   await store.close();
   await server.call('/v1/features/shop', { rows: [{ user: MARKUP }] });
   const auditAgain = async () => {

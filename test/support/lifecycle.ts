@@ -89,7 +89,7 @@ export async function throughCrashes(store: Store, work: (store: Store) => Promi
 /** Every stored key and value as text, with Parquet and base64 decoded, to search for what should be gone. */
 export async function everythingIn({ online, objects }: Store, leaveOut = 'training-sets/'): Promise<string> {
   const texts: string[] = [];
-  for await (const keys of online.scan('')) {
+  for await (const { keys } of online.scan('')) {
     texts.push(...keys, ...(await online.get(keys)).map((item) => Buffer.from(item?.data ?? []).toString()));
   }
   for (const { key } of await objects.list('')) {

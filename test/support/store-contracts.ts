@@ -12,7 +12,7 @@ const empty = new Uint8Array();
 
 export async function keysUnder(online: OnlineStore, prefix: string): Promise<string[]> {
   const keys = [];
-  for await (const page of online.scan(prefix)) keys.push(...page);
+  for await (const { keys: page } of online.scan(prefix)) keys.push(...page);
   return keys.sort();
 }
 
@@ -74,6 +74,22 @@ export function onlineStoreContract(open: () => OnlineStore | Promise<OnlineStor
     expect(await keysUnder(online, `${prefix}b/`)).toEqual([...keys, kept].sort());
     await online.delete([...keys, `${prefix}absent`]);
     expect(await keysUnder(online, `${prefix}b/`)).toEqual([kept]);
+  });
+
+  it('a scan goes on from a cursor, even when the item there has gone', async (online, prefix) => {
+    // More than a page of any store, by count or by bytes.
+    const keys = Array.from({ length: 5100 }, (_, index) => `${prefix}/${index}`);
+    await online.put(keys.map((key) => ({ key, data: new Uint8Array(250), version: 'one' })));
+    const seen = [];
+    let cursor: string | undefined;
+    do {
+      const { value: page } = await online.scan(`${prefix}/`, cursor)[Symbol.asyncIterator]().next();
+      seen.push(...page.keys);
+      if (seen.length === page.keys.length) await online.delete(page.keys.slice(-1));
+      cursor = page.cursor;
+    } while (cursor !== undefined);
+    expect(seen.sort()).toEqual(keys.sort());
+    await online.delete(keys);
   });
 
   it('an item holds a part of the size that the limits state', async (online, key) => {

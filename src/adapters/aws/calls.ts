@@ -9,6 +9,12 @@ import { mapAll } from '../../storage/support/map-all.js';
 
 export const MAX_ATTEMPTS = 9;
 export const CONCURRENCY = 64;
+/**
+ * For the whole process, since Lambda allows it 1,024 descriptors. A call holds a socket and at most one file, and each
+ * client keeps some idle sockets besides.
+ */
+const MOST_IN_FLIGHT = 192;
+const MOST_IDLE_SOCKETS = 128;
 
 interface AwsError {
   readonly name?: string;
@@ -23,7 +29,7 @@ const REFUSED = /AccessDenied|Credentials|UnrecognizedClient|ExpiredToken|Invali
 
 export const nameOf = (error: unknown): string => (error as AwsError | undefined)?.name ?? '';
 export const statusOf = (error: unknown): number => (error as AwsError | undefined)?.$metadata?.httpStatusCode ?? 0;
-const isThrottle = (error: unknown): boolean => THROTTLED.test(nameOf(error)) || statusOf(error) === 429;
+export const isThrottle = (error: unknown): boolean => THROTTLED.test(nameOf(error)) || statusOf(error) === 429;
 
 function isRetryable(error: unknown): boolean {
   if (isThrottle(error) || TRANSIENT.test(nameOf(error)) || statusOf(error) >= 500) return true;
@@ -43,14 +49,40 @@ export function backOff(clock: Clock, attempt: number): Promise<void> {
   return clock.sleep((0.5 + clock.random() / 2) * Math.min(10 * 2 ** attempt, 2000));
 }
 
+let inFlight = 0;
+const waiting: (() => void)[] = [];
+
+/** The wait comes before the SDK's timers start. `call` must not itself wait for another call. */
+async function inTurn<T>(call: () => Promise<T>): Promise<T> {
+  if (inFlight < MOST_IN_FLIGHT) inFlight++;
+  else await new Promise<void>((resolve) => waiting.push(resolve));
+  try {
+    return await call();
+  } finally {
+    const next = waiting.shift();
+    if (next) next();
+    else inFlight--;
+  }
+}
+
+/** Decides when an attempt is made. */
+export type Pace<T> = (attempt: () => Promise<T>) => Promise<T>;
+
 /** `call` learns whether an earlier attempt failed in a way that leaves its effect unknown. */
-export async function retrying<T>(clock: Clock, what: string, call: (inDoubt: boolean) => Promise<T>): Promise<T> {
+export async function retrying<T>(
+  clock: Clock,
+  what: string,
+  call: (inDoubt: boolean) => Promise<T>,
+  pace?: Pace<T>,
+): Promise<T> {
   let inDoubt = false;
   for (let attempt = 1; ; attempt++) {
     try {
-      return await call(inDoubt);
+      const send = () => inTurn(() => call(inDoubt));
+      return await (pace ? pace(send) : send());
     } catch (error) {
-      if (attempt === MAX_ATTEMPTS || !isRetryable(error)) throw explain(what, error);
+      // A paced call has already waited out all the throttling that it will.
+      if (attempt === MAX_ATTEMPTS || !isRetryable(error) || (pace && isThrottle(error))) throw explain(what, error);
       inDoubt ||= !isThrottle(error);
       await backOff(clock, attempt);
     }
@@ -63,9 +95,10 @@ export async function draining<T>(
   what: string,
   work: readonly T[],
   call: (pending: readonly T[]) => Promise<readonly T[]>,
+  paceOf?: (pending: readonly T[]) => Pace<readonly T[]> | undefined,
 ): Promise<void> {
   for (let pending = work, stalls = 0; ; ) {
-    const left = await retrying(clock, what, () => call(pending));
+    const left = await retrying(clock, what, () => call(pending), paceOf?.(pending));
     if (left.length === 0) return;
     stalls = left.length < pending.length ? 0 : stalls + 1;
     if (stalls === MAX_ATTEMPTS) {
@@ -112,9 +145,9 @@ export function clientSettings(idleTimeoutMs: number) {
     requestHandler: {
       connectionTimeout: 10_000,
       socketTimeout: idleTimeoutMs,
-      // Calls bound their own concurrency, and time spent waiting for a socket would count as connecting.
-      httpsAgent: { maxSockets: Number.POSITIVE_INFINITY },
-      httpAgent: { maxSockets: Number.POSITIVE_INFINITY },
+      // `inTurn` bounds the sockets in use: here, time spent waiting for a socket would count as connecting.
+      httpsAgent: { maxSockets: Number.POSITIVE_INFINITY, maxFreeSockets: MOST_IDLE_SOCKETS },
+      httpAgent: { maxSockets: Number.POSITIVE_INFINITY, maxFreeSockets: MOST_IDLE_SOCKETS },
     },
   };
 }

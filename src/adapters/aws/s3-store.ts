@@ -123,18 +123,19 @@ export class S3Store implements ObjectStore {
   }
 
   /** The body is consumed inside the retry, as a connection can drop halfway through it. */
-  #read<T>(Key: string, consume: (body: Readable) => Promise<T>, Range?: string): Promise<T | undefined> {
-    return this.#call('Reading', Key, async () => {
+  #read<T>(Key: string, consume: (body: Readable) => Promise<T>, range?: string): Promise<T | undefined> {
+    const read = async (Range?: string): Promise<T | undefined> => {
       try {
         const { Body } = await this.client.send(new GetObjectCommand({ Bucket: this.bucket, Key, Range }));
         return await consume(Body as Readable);
       } catch (error) {
         if (nameOf(error) === 'NoSuchKey') return undefined;
         // An empty object has no last bytes.
-        if (Range && nameOf(error) === 'InvalidRange') return this.#read(Key, consume);
+        if (Range && nameOf(error) === 'InvalidRange') return read();
         throw error;
       }
-    });
+    };
+    return this.#call('Reading', Key, () => read(range));
   }
 
   async #write(Key: string, body: ObjectBody, IfNoneMatch?: string): Promise<void> {

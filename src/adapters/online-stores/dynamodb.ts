@@ -17,10 +17,21 @@ import {
   type OnlineItem,
   type OnlineStore,
   type OnlineWrite,
+  type ScanPage,
   systemClock,
 } from '../../storage/ports.js';
-import { chunks, clientSettings, concurrently, draining, nameOf, retrying } from '../aws/calls.js';
+import {
+  chunks,
+  clientSettings,
+  concurrently,
+  draining,
+  isThrottle,
+  nameOf,
+  type Pace,
+  retrying,
+} from '../aws/calls.js';
 import { ATTRIBUTES } from '../aws/deployment.js';
+import { Pacer } from '../aws/pacer.js';
 import { KILOBYTE_LIMITS, type OnlineStoreKind } from './kind.js';
 
 const { key: KEY, data: DATA, version: VERSION, expiry: EXPIRY } = ATTRIBUTES;
@@ -28,6 +39,11 @@ const GET_KEYS = 100;
 const WRITE_ITEMS = 25;
 const READING = 'Reading from DynamoDB';
 const WRITING = 'Writing to DynamoDB';
+/** Units a second at which background work starts. A new table takes 4,000 writes and 12,000 reads. */
+const FIRST_WRITE_RATE = 200;
+const FIRST_READ_RATE = 1000;
+/** For a megabyte, read consistently. */
+const SCAN_PAGE_UNITS = 256;
 
 type Item = Record<string, AttributeValue>;
 
@@ -42,18 +58,41 @@ function itemOf({ key, data, version, expiresAt }: OnlineWrite): Item {
   return item;
 }
 
+const writeUnits = (item?: Item): number => Math.ceil((item?.[DATA]?.B?.length || 1) / 1024);
+
+function paced<T>(
+  pacer: Pacer | undefined,
+  units: number,
+  refusedInPart?: (result: T) => boolean,
+): Pace<T> | undefined {
+  return pacer && ((attempt) => pacer.run(units, attempt, refusedInPart));
+}
+
+const anyLeft = (left: readonly unknown[]): boolean => left.length > 0;
+
 export function dynamoDbClient(config: DynamoDBClientConfig = {}): DynamoDBClient {
   return new DynamoDBClient({ ...clientSettings(10_000), ...config });
 }
 
 export class DynamoDbStore implements OnlineStore {
   readonly limits = KILOBYTE_LIMITS;
+  #background: DynamoDbStore | undefined;
 
   constructor(
     private readonly client: Pick<DynamoDBClient, 'send'>,
     private readonly table: string,
     private readonly clock: Clock = systemClock,
+    private readonly pacers?: { readonly reads: Pacer; readonly writes: Pacer },
   ) {}
+
+  background(): OnlineStore {
+    if (this.pacers) return this;
+    this.#background ??= new DynamoDbStore(this.client, this.table, this.clock, {
+      reads: new Pacer(this.clock, FIRST_READ_RATE, isThrottle),
+      writes: new Pacer(this.clock, FIRST_WRITE_RATE, isThrottle),
+    });
+    return this.#background;
+  }
 
   async get(keys: readonly string[]): Promise<(OnlineItem | undefined)[]> {
     const found = new Map<string, OnlineItem>();
@@ -66,7 +105,8 @@ export class DynamoDbStore implements OnlineStore {
       return UnprocessedKeys?.[this.table]?.Keys ?? [];
     };
     const batches = chunks([...new Set(keys)].map(keyOf), GET_KEYS);
-    await concurrently(batches, (batch) => draining(this.clock, READING, batch, read));
+    const pace = (pending: readonly Item[]) => paced<readonly Item[]>(this.pacers?.reads, pending.length, anyLeft);
+    await concurrently(batches, (batch) => draining(this.clock, READING, batch, read, pace));
     return keys.map((key) => found.get(key));
   }
 
@@ -100,7 +140,7 @@ export class DynamoDbStore implements OnlineStore {
         if (!conditionFailed(error)) throw error;
       });
     };
-    await concurrently(keys, (key) => retrying(this.clock, WRITING, () => update(key)));
+    await concurrently(keys, (key) => retrying(this.clock, WRITING, () => update(key), paced(this.pacers?.writes, 1)));
   }
 
   async delete(keys: readonly string[]): Promise<void> {
@@ -108,19 +148,22 @@ export class DynamoDbStore implements OnlineStore {
     await concurrently(chunks(requests, WRITE_ITEMS), (batch) => this.#writeBatch(batch));
   }
 
-  async *scan(prefix: string): AsyncIterable<string[]> {
+  async *scan(prefix: string, cursor?: string): AsyncIterable<ScanPage> {
     const filter = prefix && {
       FilterExpression: `begins_with(${KEY}, :prefix)`,
       ExpressionAttributeValues: { ':prefix': { S: prefix } },
     };
     const input = { TableName: this.table, ProjectionExpression: KEY, ConsistentRead: true, ...filter };
-    let after: Item | undefined;
+    let after = cursor === undefined ? undefined : keyOf(cursor);
     do {
-      const page = await retrying(this.clock, READING, () =>
-        this.client.send(new ScanCommand({ ...input, ExclusiveStartKey: after })),
+      const page = await retrying(
+        this.clock,
+        READING,
+        () => this.client.send(new ScanCommand({ ...input, ExclusiveStartKey: after })),
+        paced(this.pacers?.reads, SCAN_PAGE_UNITS),
       );
-      if (page.Items?.length) yield page.Items.map((item) => item[KEY]!.S!);
       after = page.LastEvaluatedKey;
+      yield { keys: (page.Items ?? []).map((item) => item[KEY]!.S!), cursor: after?.[KEY]?.S };
     } while (after);
   }
 
@@ -130,7 +173,7 @@ export class DynamoDbStore implements OnlineStore {
         ? { ConditionExpression: `attribute_not_exists(${KEY})` }
         : { ConditionExpression: `${VERSION} = :version`, ExpressionAttributeValues: { ':version': { S: expected } } };
     const input = { TableName: this.table, Item: itemOf(write), ...condition };
-    return retrying(this.clock, WRITING, async (inDoubt) => {
+    const put = async (inDoubt: boolean) => {
       try {
         await this.client.send(new PutItemCommand({ ...input, ReturnValuesOnConditionCheckFailure: 'ALL_OLD' }));
         return true;
@@ -142,13 +185,18 @@ export class DynamoDbStore implements OnlineStore {
         const lost = `DynamoDB's answer to a write of ${show(write.key)} was lost, and the item has changed since.`;
         throw new HeadwaterError('unavailable', `${lost} Try again.`);
       }
-    });
+    };
+    return retrying(this.clock, WRITING, put, paced(this.pacers?.writes, writeUnits(input.Item)));
   }
 
   #writeBatch(requests: readonly WriteRequest[]): Promise<void> {
-    return draining(this.clock, WRITING, requests, async (pending) => {
+    const write = async (pending: readonly WriteRequest[]) => {
       const command = new BatchWriteItemCommand({ RequestItems: { [this.table]: [...pending] } });
       return (await this.client.send(command)).UnprocessedItems?.[this.table] ?? [];
+    };
+    return draining(this.clock, WRITING, requests, write, (pending) => {
+      const units = pending.reduce((sum, { PutRequest }) => sum + writeUnits(PutRequest?.Item), 0);
+      return paced<readonly WriteRequest[]>(this.pacers?.writes, units, anyLeft);
     });
   }
 }

@@ -1,7 +1,7 @@
 import { mkdir } from 'node:fs/promises';
 import path from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
-import type { Clock, OnlineItem, OnlineStore, OnlineWrite } from '../../storage/ports.js';
+import type { Clock, OnlineItem, OnlineStore, OnlineWrite, ScanPage } from '../../storage/ports.js';
 import { withFileLock } from '../../storage/support/file-lock.js';
 import { KILOBYTE_LIMITS, type OnlineStoreKind, type OpenOnlineStore } from './kind.js';
 
@@ -119,14 +119,14 @@ class LmdbStore implements OnlineStore {
     });
   }
 
-  async *scan(prefix: string): AsyncIterable<string[]> {
-    for (let after: string | undefined; ; ) {
+  async *scan(prefix: string, cursor?: string): AsyncIterable<ScanPage> {
+    for (let after = cursor; ; ) {
       this.#db.resetReadTxn();
       const range = { start: after ?? (prefix || '!'), exclusiveStart: after !== undefined, limit: SCAN_PAGE };
       const keys = [...this.#db.getKeys(range)].filter((key) => key.startsWith(prefix));
-      if (keys.length > 0) yield keys;
-      if (keys.length < SCAN_PAGE) return;
-      after = keys.at(-1);
+      after = keys.length < SCAN_PAGE ? undefined : keys.at(-1);
+      yield { keys, cursor: after };
+      if (after === undefined) return;
     }
   }
 

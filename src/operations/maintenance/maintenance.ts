@@ -6,16 +6,16 @@ import { noteFinished } from '../../pipeline/ingest/log/cursor.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
+import { withLease } from '../../storage/lease.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
+import { tryAll } from '../../storage/support/try-all.js';
 import { finishChanges, hasUnfinished } from '../finish-changes.js';
 import type { Delegate } from '../releases/next-release.js';
 import { dropRetired } from '../releases/retired.js';
 import { importDrops, waitingDrops } from '../tables/drops.js';
 import { scheduledJobs } from './jobs.js';
-import { withLease } from './lease.js';
 import { runDueJobs } from './schedule.js';
-import { tryAll } from './try-all.js';
 
 /** Applies any commit that is in history but not yet online, as on a shard that has gone idle since a crash. */
 export async function finishCommits(store: Store, source: string): Promise<void> {

@@ -2,12 +2,13 @@
 
 import { HeadwaterError, messageOf } from '../../kernel/errors.js';
 import type { Schedule } from '../../kernel/plan.js';
-import { readDocument, updateDocument } from '../../storage/documents.js';
+import { DAY_MS } from '../../kernel/time.js';
+import { decodeDocument, readDocument, updateDocument } from '../../storage/documents.js';
+import { withLease } from '../../storage/lease.js';
 import type { Store } from '../../storage/store.js';
 import { Deadline } from '../../storage/support/deadline.js';
+import { tryAll } from '../../storage/support/try-all.js';
 import { nextTime } from '../cron.js';
-import { withLease } from './lease.js';
-import { tryAll } from './try-all.js';
 
 export interface ScheduledJob {
   /** Names the job's record in the online store, such as `publish/user_profile`. */
@@ -24,36 +25,61 @@ interface JobRecord {
   /** Every scheduled time up to this one has been dealt with. */
   readonly through: number;
   readonly failedAt?: number;
+  /** When its deadline last cut it short. */
+  readonly stoppedAt?: number;
 }
 
 const RETRY_MS = 5 * 60_000;
-const RUN_MS = 5 * 60_000;
+/** A run ends, and frees its lease, a little before the second maintenance after its own begins. */
+export const TURN_MS = 100_000;
+/** How long past its next time a record is kept, so that those of jobs that are gone do not stay. */
+const KEPT_MS = 400 * DAY_MS;
 
-async function runIfDue(store: Store, job: ScheduledJob): Promise<void> {
-  const key = `schedule/${job.name}`;
-  const now = store.clock.now();
-  const isDue = async (): Promise<boolean> => {
-    const record = await readDocument<JobRecord>(store.online, key);
-    // A new job waits for its first time.
-    if (!record) await updateDocument<JobRecord>(store, key, (old) => (old ? undefined : { through: now }));
-    return !!record && nextTime(job.schedule, record.through) <= now && now - (record.failedAt ?? 0) >= RETRY_MS;
-  };
-  if (!(await isDue())) return;
-  await withLease(store, key, async () => {
-    if (!(await isDue())) return;
-    const deadline = Deadline.after(store.clock, RUN_MS);
-    try {
-      await job.run(store, deadline);
-    } catch (error) {
-      await updateDocument<JobRecord>(store, key, (old) => old && { ...old, failedAt: store.clock.now() });
-      const code = error instanceof HeadwaterError ? error.code : 'unavailable';
-      throw new HeadwaterError(code, `The scheduled job ${job.name} failed: ${messageOf(error)}`, { cause: error });
-    }
-    if (!deadline.cutShort) await updateDocument<JobRecord>(store, key, () => ({ through: now }));
-  });
+const keyOf = ({ name }: ScheduledJob): string => `schedule/${name}`;
+
+const isDue = ({ schedule }: ScheduledJob, record: JobRecord | undefined, now: number): boolean =>
+  !!record && nextTime(schedule, record.through) <= now && now - (record.failedAt ?? 0) >= RETRY_MS;
+
+async function note(store: Store, job: ScheduledJob, change: (old?: JobRecord) => JobRecord | undefined) {
+  await updateDocument<JobRecord>(store, keyOf(job), change, nextTime(job.schedule, store.clock.now()) + KEPT_MS);
 }
 
-/** One job's failure does not hold up the others. It is thrown at the end, and tried again five minutes later. */
-export async function runDueJobs(store: Store, jobs: readonly ScheduledJob[]): Promise<void> {
-  await tryAll(jobs, (job) => runIfDue(store, job));
+async function run(store: Store, job: ScheduledJob): Promise<void> {
+  const now = store.clock.now();
+  if (!isDue(job, await readDocument<JobRecord>(store.online, keyOf(job)), now)) return;
+  const deadline = Deadline.after(store.clock, TURN_MS);
+  try {
+    await job.run(store, deadline);
+  } catch (error) {
+    await note(store, job, (old) => old && { ...old, failedAt: store.clock.now() });
+    const code = error instanceof HeadwaterError ? error.code : 'unavailable';
+    throw new HeadwaterError(code, `The scheduled job ${job.name} failed: ${messageOf(error)}`, { cause: error });
+  }
+  await note(store, job, (old) =>
+    deadline.cutShort ? old && { through: old.through, stoppedAt: store.clock.now() } : { through: now },
+  );
+}
+
+/**
+ * Gives each job that is due a turn, and starts none after `deadline`. Those that used up their last turn go last.
+ * One job's failure does not hold up the others. It is thrown at the end, and tried again five minutes later.
+ */
+export async function runDueJobs(
+  store: Store,
+  jobs: readonly ScheduledJob[],
+  deadline = Deadline.never(),
+): Promise<void> {
+  const items = await store.online.get(jobs.map(keyOf));
+  const queue = jobs.map((job, index) => {
+    const item = items[index];
+    return { job, record: item && decodeDocument<JobRecord>(item.data, `Online item ${keyOf(job)}`) };
+  });
+  queue.sort((a, b) => (a.record?.stoppedAt ?? 0) - (b.record?.stoppedAt ?? 0));
+  await tryAll(queue, async ({ job, record }) => {
+    const now = store.clock.now();
+    // A new job waits for its first time.
+    if (!record) await note(store, job, (old) => (old ? undefined : { through: now }));
+    else if (isDue(job, record, now) && !deadline.shouldStop())
+      await withLease(store, keyOf(job), () => run(store, job));
+  });
 }

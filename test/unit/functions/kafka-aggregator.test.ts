@@ -5,8 +5,10 @@ import { kafkaAggregatorHandler } from '../../../functions/handlers/kafka-aggreg
 import { failureBucket } from '../../../src/adapters/aws/failures.js';
 import { committedRecords } from '../../../src/adapters/kafka/fetched.js';
 import { kafkaBatches } from '../../../src/adapters/kafka/lambda-events.js';
+import { partitionLog } from '../../../src/adapters/kafka/records.js';
 import { redrive } from '../../../src/pipeline/ingest/redrive/redrive.js';
 import { failedBatch, kafkaEvent, START } from '../../support/changes.js';
+import { purchase, shop } from '../../support/lifecycle.js';
 import { memoryStore } from '../../support/memory-store.js';
 import { iso, project } from '../../support/project.js';
 import { sharedData } from '../../support/shared-data.js';
@@ -59,6 +61,41 @@ describe('the handler', () => {
     ])
       await p.deliver(span(from, to).toReversed());
     expect(await p.count()).toBe(101);
+  });
+
+  test('commits partitions side by side, though they share keys and ids, and throws once all have ended', async () => {
+    const { store, get } = await project(shop());
+    const create = store.objects.create.bind(store.objects);
+    let [open, most, broken] = [0, 0, true];
+    store.objects.create = async (key, body) => {
+      most = Math.max(most, ++open);
+      await new Promise(setImmediate);
+      open--;
+      if (broken && key.includes(failing)) throw new Error('S3 is down');
+      return create(key, body);
+    };
+    const records = Array.from({ length: 30 }, (_, partition) =>
+      [`own${partition}`, `shared${partition % 3}`, `shared${(partition + 1) % 3}`].map((id, offset) => ({
+        partition,
+        offset,
+        timestamp: START,
+        value: purchase(store, 'u', 1, { id }),
+      })),
+    );
+    const event = kafkaEvent('t', records.flat());
+    const failing = `=${partitionLog(kafkaBatches(event)[0], 0)}/`;
+    const handler = kafkaAggregatorHandler(store, 'events');
+    const count = async () => {
+      store.clock.time += 1000;
+      return (await get('users', { user: 'u' }))[0].n;
+    };
+    await expect(handler(event)).rejects.toThrow('S3 is down');
+    expect([open, await count()]).toEqual([0, 32]);
+    expect(most).toBeGreaterThan(5);
+    expect(most).toBeLessThan(30);
+    broken = false;
+    await handler(event);
+    expect(await count()).toBe(33);
   });
 
   test('keeps partitions, topics and clusters apart, but knows a cluster whose brokers change', async () => {

@@ -13,7 +13,7 @@ import { applyInChunks } from '../../../storage/online/chunks.js';
 import { targetsOf } from '../../../storage/online/targets.js';
 import { applyUpdates, type KeyUpdate } from '../../../storage/online/writer.js';
 import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
-import type { Store } from '../../../storage/store.js';
+import { inBackground, type Store } from '../../../storage/store.js';
 import { CLAIM_LIFE_MS, claimMerges } from '../deduplication/claims.js';
 import { mergeAndUnlock } from '../deduplication/lockable.js';
 import { rowMerges } from '../deduplication/rows.js';
@@ -35,16 +35,17 @@ async function applyImport(store: Store, updates: readonly KeyUpdate[], header: 
     ...update,
     entries: update.entries.toSorted((a, b) => a.event - b.event || a.seq - b.seq),
   }));
-  return applyInChunks(store, sorted, header, isUncut);
+  return applyInChunks(inBackground(store), sorted, header, isUncut);
 }
 
 /** Writes the id claims or row versions that the commit decided, and lifts its locks. */
 export async function saveIdsAndRows(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
   const [source] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(header.source) ?? []);
-  if (source && kindOf(source).versionsRows) await mergeAndUnlock(store, header, rowMerges(source, header, records));
+  const writer = header.log === IMPORT_LOG ? inBackground(store) : store;
+  if (source && kindOf(source).versionsRows) await mergeAndUnlock(writer, header, rowMerges(source, header, records));
   if (!source?.id) return;
   const expiresAt = store.clock.now() + CLAIM_LIFE_MS;
-  await mergeAndUnlock(store, header, claimMerges(source, header, records), { expiresAt, mostlyNew: true });
+  await mergeAndUnlock(writer, header, claimMerges(source, header, records), { expiresAt, mostlyNew: true });
 }
 
 /** Measured when applied, so that a commit finished after a crash shows its real freshness. Imports are not traffic. */

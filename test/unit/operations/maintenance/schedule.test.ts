@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { nextTime } from '../../../../src/operations/cron.js';
 import { runDueJobs } from '../../../../src/operations/maintenance/schedule.js';
+import { Deadline } from '../../../../src/storage/support/deadline.js';
 import { memoryStore } from '../../../support/memory-store.js';
 import { iso } from '../../../support/project.js';
 
@@ -49,4 +50,37 @@ test('a failed job holds up no other, and is tried again after a pause', async (
   store.clock.time += 5 * 60_000;
   await runDueJobs(store, jobs);
   expect(ran).toEqual(['bad', 'good', 'bad']);
+});
+
+test('a job that uses up its turn goes on next time, after the others', async () => {
+  const store = memoryStore();
+  const ran = [];
+  let steps = 5;
+  const slow = async (_, deadline) => {
+    ran.push('slow');
+    do store.clock.time += 60_000;
+    while (--steps > 0 && !deadline.shouldStop());
+  };
+  const jobs = [
+    { name: 'slow', schedule: hourly, run: slow },
+    { name: 'quick', schedule: hourly, run: async () => ran.push('quick') },
+  ];
+  await runDueJobs(store, jobs);
+  store.clock.time += HOUR;
+  for (let minute = 0; minute < 5; minute++) await runDueJobs(store, jobs, Deadline.after(store.clock, 60_000));
+  expect(ran).toEqual(['slow', 'quick', 'slow', 'slow']);
+  expect(steps).toBe(0);
+});
+
+test('the record and the lease of a job that is gone expire', async () => {
+  const store = memoryStore();
+  const jobs = [{ name: 'a', schedule: hourly, run: async () => {} }];
+  await runDueJobs(store, jobs);
+  store.clock.time += HOUR;
+  await runDueJobs(store, jobs);
+  expect([...store.online.items.keys()]).toEqual(['schedule/a', 'lease/schedule/a']);
+  store.online.deleteExpired(store.clock.time + 48 * HOUR);
+  expect([...store.online.items.keys()]).toEqual(['schedule/a']);
+  store.online.deleteExpired(store.clock.time + 402 * 24 * HOUR);
+  expect(store.online.items.size).toBe(0);
 });

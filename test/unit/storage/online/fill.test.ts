@@ -1,0 +1,92 @@
+import { expect, test } from 'vitest';
+import { DynamoDbStore } from '../../../../src/adapters/online-stores/dynamodb.js';
+import { sendRecords } from '../../../../src/pipeline/ingest/direct.js';
+import { withWorkspace } from '../../../../src/storage/duckdb/workspace.js';
+import { fillEntries } from '../../../../src/storage/online/fill.js';
+import { Registry } from '../../../../src/storage/registry/registry.js';
+import { Deadline } from '../../../../src/storage/support/deadline.js';
+import { iso, project } from '../../../support/project.js';
+import { EventClock, ThrottledTable } from '../../../support/throttled-table.js';
+
+const FEATURES = `
+  export const events = hw.eventSource({ name: 'events', timestamp: 'ts', schema: { user: 'string', shop: 'int', ts: 'timestamp' } });
+  export const visits = hw.featureView({
+    name: 'visits', source: events, keys: ['user', 'shop'], features: { n: hw.count({ window: hw.lifetime() }) },
+  });`;
+
+async function fillOf(store) {
+  const { serving } = await store.registry.refresh();
+  const view = serving.loaded.catalog.views.get('visits');
+  return { view, generation: serving.views.visits.generation, mark: { logNumber: 0, commit: 0 } };
+}
+
+test('a fill stops at its deadline, and goes on without reading a key again', async () => {
+  const { store, get } = await project(FEATURES);
+  const query = `SELECT 1 AS event, 1 AS known, range AS seq, NULL::BIGINT AS until, false AS awaiting,
+    'it''s ' || range // 7 AS key0, range % 7 - 3 AS key1, true AS input0 FROM range(4500)`;
+  const fill = await fillOf(store);
+  const read = [];
+  const getItems = store.online.get.bind(store.online);
+  store.online.get = (keys) => getItems(keys).finally(() => read.push(...keys));
+  let [from, runs] = [undefined, 0];
+  do {
+    const deadline = Deadline.after(store.clock, 0);
+    const place = await withWorkspace(store.scratch, (workspace) =>
+      fillEntries(store, workspace, { ...fill, deadline, from }, query),
+    );
+    expect(deadline.cutShort).toBe(place !== undefined);
+    from = place && JSON.parse(JSON.stringify(place));
+    runs++;
+  } while (from);
+  expect([runs, read.length, new Set(read).size]).toEqual([3, 4500, 4500]);
+  expect(await get('visits', { user: "it's 99", shop: 3 })).toMatchObject([{ n: 1 }]);
+});
+
+test('40 slices share a table that takes 4,000 writes a second with live writers', { tags: 'slow' }, async () => {
+  const [SLICES, KEYS, SHARDS, LIVE_KEYS] = [40, 2000, 5, 100];
+  const { store: base } = await project(FEATURES);
+  const fill = await fillOf(base);
+  const clock = new EventClock(base.clock.time);
+  const table = new ThrottledTable(clock, { writes: 4000, reads: 12_000 }, base.online.items.values());
+  const newProcess = () => {
+    const online = new DynamoDbStore(table, 'table', clock);
+    return { ...base, online, clock, registry: new Registry(online, clock, 2000) };
+  };
+  const slice = (number: number) => {
+    const all = (value) => Array(KEYS).fill(value);
+    const shops = all(0).map((_, index) => index);
+    const rows = [all(1), all(1), shops, all(null), all(false), all(`slice${number}`), shops, all(true)];
+    return fillEntries(newProcess(), { columns: () => [rows] }, fill, '');
+  };
+  let filledAt: number | undefined;
+  const batchTimes = [];
+  const shard = async (number: number) => {
+    for (const store = newProcess(); !filledAt; ) {
+      const started = clock.now();
+      const events = Array.from({ length: LIVE_KEYS }, (_, shop) => ({ user: `u${number}`, shop, ts: iso(started) }));
+      await sendRecords(store, 'events', events, { log: `shard${number}` });
+      batchTimes.push(clock.now() - started);
+      await clock.sleep(started + 1000 - clock.now());
+    }
+  };
+  const backfill = Promise.all(Array.from({ length: SLICES }, (_, number) => slice(number))).finally(() => {
+    filledAt = clock.now();
+  });
+  await clock.run(Promise.all([backfill, ...Array.from({ length: SHARDS }, (_, number) => shard(number))]));
+
+  expect([...table.items.keys()].filter((key) => key.includes('slice'))).toHaveLength(SLICES * KEYS);
+  expect(table.refused).toBeGreaterThan(0);
+  const atTheLimitMs = (1000 * SLICES * KEYS) / (4000 - SHARDS * LIVE_KEYS);
+  expect(filledAt - base.clock.time).toBeLessThan(2 * atTheLimitMs);
+  expect(Math.max(...batchTimes)).toBeLessThan(1500);
+});
+
+test('background work outwaits minutes of throttling, but not for ever', async () => {
+  const clock = new EventClock(0, 100);
+  const table = new ThrottledTable(clock, { writes: 0, reads: 0 });
+  const online = new DynamoDbStore(table, 'table', clock).background();
+  const put = () => online.put([{ key: 'a', data: new Uint8Array(1), version: 'a', expected: null }]);
+  await expect(clock.run(put())).rejects.toMatchObject({ code: 'unavailable' });
+  void clock.sleep(240_000).then(() => Object.assign(table.rates, { writes: 10 }));
+  expect(await clock.run(put())).toEqual([true]);
+});
