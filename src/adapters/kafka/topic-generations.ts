@@ -8,7 +8,8 @@
  */
 import { createHash } from 'node:crypto';
 import type { StreamBatch, StreamMessage } from '../../pipeline/ingest/stream.js';
-import { updateDocument } from '../../storage/documents.js';
+import { decodeDocument, encodeDocument, updateDocument } from '../../storage/documents.js';
+import { sourcePrefix } from '../../storage/history/keys.js';
 import type { Store } from '../../storage/store.js';
 import { type KafkaRecord, messageOfRecord, type PartitionBatch, partitionLog, positionOf } from './records.js';
 
@@ -100,35 +101,67 @@ function byLog(source: string, { log, starts }: TopicGeneration, records: readon
   return batches.filter(({ messages }) => messages.length > 0).reverse();
 }
 
-/** The batch as ingest takes it. `failedAt` is for one that is read back from the failure destination. */
+/** The batch's generation as it leaves it, and all of them. */
+function withBatch(generations: readonly TopicGeneration[], batch: PartitionBatch, now: number, failedAt?: number) {
+  const known = generationOf(generations, batch, failedAt);
+  if (known) {
+    const generation = extended(known, batch);
+    return { generation, all: generations.with(generations.indexOf(known), generation) };
+  }
+  const earlier = generations.filter(({ cluster }) => cluster.some((name) => batch.cluster.includes(name))).length;
+  const since = failedAt === undefined ? now : earlier === 0 ? failedAt : null;
+  const first = markOf(batch.records[0]!);
+  const begun = { log: partitionLog(batch, earlier), cluster: [], since, starts: [first], last: first, latest: 0 };
+  const generation = extended(begun, batch);
+  return { generation, all: [...generations, generation] };
+}
+
+interface Partition {
+  /** The generations, under their stored name. */
+  readonly lives: readonly TopicGeneration[];
+  /** The `routesOf` of its last copy in the object store. */
+  readonly copied?: number;
+}
+
+/** It rises with each change to which log a record goes to. */
+const routesOf = ({ lives }: Partition): number =>
+  lives.reduce((sum, { cluster, starts }) => sum + cluster.length + starts.length, 0);
+
+async function readCopy({ objects }: Store, prefix: string): Promise<Partition> {
+  const key = (await objects.list(prefix)).at(-1)?.key;
+  return key === undefined ? { lives: [] } : decodeDocument((await objects.get(key))!, key);
+}
+
+/**
+ * The batch as ingest takes it. `failedAt` is for one that is read back from the failure destination.
+ *
+ * History does not say which log a record goes to, so the object store gets a copy before a new log is used. Without
+ * it, a replay after the loss of the online store could go to another log, and count again.
+ */
 export async function streamBatches(
-  store: Pick<Store, 'online' | 'clock'>,
+  store: Store,
   source: string,
   delivered: PartitionBatch,
   failedAt?: number,
 ): Promise<StreamBatch[]> {
   const records = delivered.records.toSorted((a, b) => Number(a.offset - b.offset));
   const batch = { ...delivered, records };
-  let generation: TopicGeneration | undefined;
   const key = `log/${source}/kafka/${batch.topic}/${batch.partition}`;
-  // `lives` is the list's stored name.
-  await updateDocument<{ lives: TopicGeneration[] }>(store, key, (stored) => {
-    const generations = stored?.lives ?? [];
-    const known = generationOf(generations, batch, failedAt);
-    if (known) {
-      generation = extended(known, batch);
-      return JSON.stringify(generation) === JSON.stringify(known)
-        ? undefined
-        : { lives: generations.with(generations.indexOf(known), generation) };
-    }
-    const earlier = generations.filter(({ cluster }) => cluster.some((name) => batch.cluster.includes(name))).length;
-    const since = failedAt === undefined ? store.clock.now() : earlier === 0 ? failedAt : null;
-    const first = markOf(records[0]!);
-    generation = extended(
-      { log: partitionLog(batch, earlier), cluster: [], since, starts: [first], last: first, latest: 0 },
-      batch,
-    );
-    return { lives: [...generations, generation] };
-  });
+  const copies = `${sourcePrefix(source)}_kafka/${batch.topic}/${batch.partition}/`;
+  let generation: TopicGeneration | undefined;
+  const note = (copy?: Partition) =>
+    updateDocument<Partition>(store, key, (stored) => {
+      const before = stored ?? copy;
+      if (!before) return undefined;
+      const after = withBatch(before.lives, batch, store.clock.now(), failedAt);
+      generation = after.generation;
+      return JSON.stringify(after.all) === JSON.stringify(stored?.lives) ? undefined : { ...before, lives: after.all };
+    });
+  const partition = (await note()) ?? (await note(await readCopy(store, copies)))!;
+  const routes = routesOf(partition);
+  if (routes > (partition.copied ?? 0)) {
+    await store.objects.create(`${copies}${String(routes).padStart(6, '0')}.json`, encodeDocument(partition));
+    await updateDocument<Partition>(store, key, (stored) => stored && { ...stored, copied: routes });
+  }
   return byLog(source, generation!, records);
 }

@@ -6,6 +6,7 @@ import { failureBucket } from '../../../src/adapters/aws/failures.js';
 import { committedRecords } from '../../../src/adapters/kafka/fetched.js';
 import { kafkaBatches } from '../../../src/adapters/kafka/lambda-events.js';
 import { partitionLog } from '../../../src/adapters/kafka/records.js';
+import { rebuild } from '../../../src/operations/rebuild.js';
 import { redrive } from '../../../src/pipeline/ingest/redrive/redrive.js';
 import { failedBatch, kafkaEvent, START } from '../../support/changes.js';
 import { purchase, shop } from '../../support/lifecycle.js';
@@ -142,6 +143,25 @@ describe('the handler', () => {
     ])
       await p.deliver(span(from, to));
     expect(await p.count()).toBe(35);
+  });
+
+  test('knows a replay, and which generation of the topic it reads, after the loss of the online store', async () => {
+    const p = await pipeline();
+    const loseAndRebuild = () => {
+      p.store.online.items.clear();
+      return rebuild(p.store);
+    };
+    await p.deliver(span(0, 10));
+    await loseAndRebuild();
+    await p.deliver(span(10, 20));
+    await p.deliver(span(5, 20));
+    expect(await p.count()).toBe(20);
+
+    const again = { generation: 1, shift: 60_000 };
+    await p.deliver(span(0, 3, again));
+    await loseAndRebuild();
+    await p.deliver(span(3, 6, again));
+    expect(await p.count()).toBe(26);
   });
 
   test("a broker's time is known time, and a producer's is not", async () => {
