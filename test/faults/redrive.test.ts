@@ -68,6 +68,14 @@ async function setUp() {
 }
 
 describe('rejects', () => {
+  test('wait for a rebuild if the online store is lost', async () => {
+    const p = await setUp();
+    await p.deliver(p.batch(-4));
+    p.store.online.items.clear();
+    await expect(p.redrive()).rejects.toThrow('run "headwater rebuild"');
+    expect(await p.list()).toHaveLength(1);
+  });
+
   test('keep their bytes and reasons, and do not block the shard', async () => {
     const p = await setUp();
     const notText = Buffer.from([0x1f, 0x8b, 0xff]);
