@@ -1,18 +1,22 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import * as codec from '../../src/kernel/online/codec.js';
+import * as generations from '../../src/operations/releases/generations.js';
+import * as deduplication from '../../src/operations/revisions/deduplication.js';
+import * as erased from '../../src/pipeline/ingest/decide/erased.js';
 import * as lockable from '../../src/pipeline/ingest/deduplication/lockable.js';
 import * as cursor from '../../src/pipeline/ingest/log/cursor.js';
 import * as log from '../../src/pipeline/ingest/log/log.js';
 import * as positions from '../../src/pipeline/ingest/redrive/positions.js';
+import { type Operation, profileOf } from '../support/simulation/profile.js';
 import { type Options, simulate } from '../support/simulation/simulate.js';
 import { FAULT_NAMES } from '../support/simulation/world.js';
 
 vi.mock('../../src/storage/support/token.js', () => import('../support/simulation/tokens.js'));
 
-/** `SEEDS=7` or `SEEDS=0-9999`, as `npm run simulate` sets it. */
+/** `SEEDS=7`, `SEEDS=0-9999` as `npm run simulate` sets it, or `SEEDS=0-999/8` for every eighth. */
 const CHOSEN = process.env.SEEDS;
-const [FIRST, LAST = FIRST] = (CHOSEN ?? '0-199').split('-').map(Number);
-const SEEDS = Array.from({ length: LAST - FIRST + 1 }, (_, index) => FIRST + index);
+const [FIRST, LAST = FIRST, STRIDE = 1] = (CHOSEN ?? '0-199').split(/[-/]/).map(Number);
+const SEEDS = Array.from({ length: (LAST - FIRST) / STRIDE + 1 }, (_, index) => FIRST + index * STRIDE);
 
 beforeEach(() => {
   // Each 503 is logged; and a lease renews itself by the real clock.
@@ -32,7 +36,7 @@ describe('under faults', () => {
 
   /** A seed runs once, for whichever test asks first. */
   function outcomeOf(seed: number) {
-    const offline = CHOSEN || seed % 8 === 0 ? 'always' : 'if compacted';
+    const offline = CHOSEN ? 'always' : 'if rewritten';
     const outcome = outcomes.get(seed) ?? simulate(seed, { offline });
     if (!CHOSEN) outcomes.set(seed, outcome);
     return outcome;
@@ -59,6 +63,11 @@ describe('under faults', () => {
       ...['aggregator of events', 'writer', 'lookup', 'sweeper', 'redrive', 'deploy', 'compaction'].map(
         (role) => `failed ${role}`,
       ),
+      ...['import', 'undo', 'forget', 'rebuild', 'publish'].map((command) => `failed ${command}`),
+      ...['import into events', 'import into rows', 'import into table', 'lost online store', 'jump of days'],
+      ...['undo finished', 'erasure finished', 'publish finished', 'damage finished'],
+      ...['command that was run again', 'change finished by maintenance'],
+      ...['record stopped by an erasure', 'search for a forgotten key', 'event deleted by retention'],
       ...['shard split', 'shard merge', 'bisected batch', 'replay with other boundaries', 'exhausted batch'],
       ...['redriven record', 'Kafka record', 'TTL deletion', 'failed condition', 'compacted file', 'settled marks'],
       ...['KPL record', 'redriven KPL record'],
@@ -82,9 +91,12 @@ describe('the simulation has teeth: it fails', () => {
     vi.spyOn(module, name).mockImplementation((...args) => change(real(...args)));
   }
 
-  async function expectToFind(symptom: RegExp, options: Options = {}) {
-    for (let seed = 0; seed < 200; seed++) {
-      const { problems } = await simulate(seed, { ...options, offline: 'never' });
+  /** It tries the seeds that have the operation, or else those that have none. */
+  async function expectToFind(symptom: RegExp, options: Options = {}, operation?: Operation) {
+    for (let seed = 0; seed < 400; seed++) {
+      const { operations } = profileOf(seed);
+      if (operation ? !operations.includes(operation) : operations.length > 0) continue;
+      const { problems } = await simulate(seed, { offline: 'never', ...options });
       if (problems.some((problem) => symptom.test(problem))) return;
     }
     expect.fail(`No seed showed ${symptom}.`);
@@ -114,6 +126,21 @@ describe('the simulation has teeth: it fails', () => {
     const { fence } = log;
     vi.spyOn(log, 'fence').mockImplementation(async (...args) => (args[3] ? undefined : fence(...args)));
     return expectToFind(/is kept {"history":2|is usable, but is still a reject/);
+  });
+
+  test('if views are not filled again after an undo', () => {
+    vi.spyOn(generations, 'withFreshGenerations').mockImplementation(async (_, state) => state);
+    return expectToFind(/^lookup of/, {}, 'undo');
+  });
+
+  test('if an erasure does not stop the records that were on their way', () => {
+    vi.spyOn(erased, 'isErased').mockReturnValue(false);
+    return expectToFind(/came in after it was erased/, {}, 'forget');
+  });
+
+  test('if a rebuild does not bring back the versions of rows', () => {
+    vi.spyOn(deduplication, 'currentRows').mockImplementation(async function* () {});
+    return expectToFind(/^lookup of/, {}, 'lose the online store');
   });
 
   test('if reads can be stale', () => {

@@ -17,6 +17,10 @@ export interface Received {
   arrived?: number;
   /** With several logs: breaks a tie of both times, in place of the order of taking in. */
   place?: number;
+  /** For a change whose row has lost its earlier versions: the time of the first of them. */
+  firstTime?: number;
+  /** For a row of a snapshot: when the next one replaced it. */
+  until?: number;
 }
 
 const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -160,7 +164,7 @@ function changesOf(source, received: Received[]) {
   const current = new Map();
   const versions = [];
   const changes = [];
-  for (const { record, known: arrived, place } of received.filter(({ record }) => record !== null)) {
+  for (const { record, known: arrived, place, firstTime } of received.filter(({ record }) => record !== null)) {
     const key = JSON.stringify(source.primaryKey.map((name) => (record.after ?? record.before)[name]));
     const previous = current.get(key);
     if (previous && record.source.lsn <= previous.lsn) continue;
@@ -168,7 +172,7 @@ function changesOf(source, received: Received[]) {
     const known = Math.max(arrived, previous?.known ?? -Infinity);
     const time = record.op === 'r' ? record.ts_ms : record.source.ts_ms;
     const row = record.after && rowOf(source, record.after);
-    const event = row && source.timestamp ? row[source.timestamp].getTime() : (old?.event ?? time);
+    const event = row && source.timestamp ? row[source.timestamp].getTime() : (firstTime ?? old?.event ?? time);
     const version = { row, event, known, place, until: Infinity, lsn: record.source.lsn, time };
     if (old) old.until = known;
     if (row) versions.push(version);
@@ -194,14 +198,15 @@ const hasKey = (keys: string[], row, key) =>
   keys.every((name) => !isMissing(key[name]) && plain(row[name]) === plain(key[name]));
 
 function tableFeatures(table, received: Received[], key, at: number) {
-  const timed = received.map(({ record, known, arrived = known, place }) => ({
+  const timed = received.map(({ record, known, arrived = known, place, until = Infinity }) => ({
     record,
     known,
+    until,
     place,
     event: table.timestamp ? new Date(record[table.timestamp]).getTime() : arrived,
   }));
   const writes = inOrder(timed).filter(
-    ({ record, known, event }) => known <= at && event <= at && hasKey(table.keys, record, key),
+    ({ record, known, until, event }) => known <= at && at < until && event <= at && hasKey(table.keys, record, key),
   );
   const names = Object.keys(table.schema).filter((name) => name !== table.timestamp && !table.keys.includes(name));
   return Object.fromEntries(

@@ -29,6 +29,17 @@ export class FakeDynamoDb {
     return undefined;
   }
 
+  /** Each item's key and bytes. */
+  contents() {
+    return [...this.#items.keys()].filter((key) => this.item(key)).map((key) => [key, this.item(key).d.B]);
+  }
+
+  lose(prefix: string) {
+    for (const items of [this.#items, this.#previous]) {
+      for (const key of items.keys()) if (key.startsWith(prefix)) items.delete(key);
+    }
+  }
+
   #checkKeys(keys: string[], most: number) {
     this.world.require(keys.length >= 1 && keys.length <= most, `a call has ${keys.length} keys`);
     this.world.require(new Set(keys).size === keys.length, 'a call names a key twice');
@@ -71,11 +82,12 @@ export class FakeDynamoDb {
     return { Responses: { table: items }, UnprocessedKeys: left.length > 0 ? { table: { Keys: left } } : {} };
   }
 
-  PutItem(input) {
+  PutItem(input, by) {
     const key = input.Item.k.S;
     this.#checkKeys([key], 1);
     this.#checkCondition(this.item(key), input);
     this.#store(key, input.Item);
+    this.world.timeline.sawWrite(key, input.Item.d.B, by);
     if (key.endsWith('/settled') && input.Item.d.B.includes('"settled":[[')) this.world.note('settled marks');
     return {};
   }
@@ -101,7 +113,7 @@ export class FakeDynamoDb {
 
   Scan({ ExclusiveStartKey, ExpressionAttributeValues }) {
     const rest = [...this.#items.keys()].filter((key) => key > (ExclusiveStartKey?.k.S ?? '')).sort();
-    const page = rest.slice(0, this.world.random.int(50, 400));
+    const page = rest.slice(0, this.world.random.int(10, 400));
     const prefix = ExpressionAttributeValues?.[':prefix'].S ?? '';
     return {
       Items: page.filter((key) => key.startsWith(prefix) && this.item(key)).map((S) => ({ k: { S } })),

@@ -22,6 +22,17 @@ class SteadyS3Store extends S3Store {
   }
 }
 
+/** Says which versions of the views a lookup was given. */
+class WatchedRegistry extends Registry {
+  given = [];
+
+  override async current(epoch?: number) {
+    const snapshot = await super.current(epoch);
+    this.given.push(snapshot.serving);
+    return snapshot;
+  }
+}
+
 /** What will befall an invocation, just before or just after one of its calls takes effect. */
 export interface Fate {
   readonly kind: 'crash' | 'time-out' | 'pause';
@@ -37,6 +48,8 @@ export interface Invocation {
   readonly skewMs: number;
   /** Set if it returned, in time or not. */
   returned?: number;
+  /** The time at which it returned or failed. */
+  endedAt?: number;
   fate?: Fate;
   calls: number;
   /** Tells the caller that it failed, though it may carry on. */
@@ -68,7 +81,7 @@ export class Process {
     };
     const online = new DynamoDbStore(this.#client(world.dynamoDb, 'ThrottlingException', 400), 'table', clock);
     const s3 = this.#client(world.s3, 'SlowDown', 503);
-    const registry = new Registry(online, clock, REGISTRY_MAX_AGE_MS);
+    const registry = new WatchedRegistry(online, clock, REGISTRY_MAX_AGE_MS);
     for (const definitions of world.definitions) registry.preload(definitions);
     const objects = new SteadyS3Store(s3, 'history', clock);
     this.store = { online, objects, clock, registry, scratch: tmpdir(), pageSizes: world.pageSizes };

@@ -2,15 +2,25 @@
 import { definitionsOf, exportsOf } from '../project.js';
 import { seeded } from '../random.js';
 import { randomFeatureFile } from '../scenario.js';
+import type { Profile } from './profile.js';
 
 /** The first release cannot take a record whose `s` is this. */
 export const POISON = 'poison';
 /** Bundling a file costs more than a run, so neighbouring seeds share theirs. */
 const SEEDS_PER_FILE = 4;
 
-async function makeReleases(seed: number) {
+/** Retention is refused beside a lifetime window. */
+const withRetention = (file: string) =>
+  file
+    .replace(`name: 'events',`, `$& retention: '1d',`)
+    .replace(/export const byKey.*export const byRow/s, (views) => views.replaceAll('lifetime(', `rolling('5m', `));
+
+async function makeReleases(seed: number, { publish, hasRetention }: Profile) {
   const random = seeded(-1 - seed);
-  const [first, second] = [0, 1].map(() => randomFeatureFile(random).split(/(?=export const byKey)/));
+  const [first, second] = [0, 1].map(() => {
+    const file = randomFeatureFile(random).replace(`name: 'table',`, `$& publish: '${publish}',`);
+    return (hasRetention ? withRetention(file) : file).split(/(?=export const byKey)/);
+  });
   const check = `check: { type: 'bool', value(row) { if (row.s === '${POISON}') throw new Error('no'); return true; } }`;
   const sources = first[0]
     .replaceAll(`k: 'string',`, `k: 'string', serial: 'int',`)
@@ -26,10 +36,11 @@ async function makeReleases(seed: number) {
   return { definitions, exports };
 }
 
-let last: { file: number; releases: ReturnType<typeof makeReleases> };
+let last: { name: string; releases: ReturnType<typeof makeReleases> };
 
-export function releasesFor(seed: number) {
+export function releasesFor(seed: number, profile: Profile) {
   const file = Math.floor(seed / SEEDS_PER_FILE);
-  if (last?.file !== file) last = { file, releases: makeReleases(file) };
+  const name = `${file} ${profile.publish} ${profile.hasRetention}`;
+  if (last?.name !== name) last = { name, releases: makeReleases(file, profile) };
   return last.releases;
 }

@@ -16,8 +16,14 @@ export class FakeS3 {
   GetObject({ Bucket, Key, Range }) {
     const object = this.buckets[Bucket].get(Key);
     if (!object) throw awsError('NoSuchKey', 404);
-    if (Range && object.bytes.length === 0) throw awsError('InvalidRange', 416);
-    return { Body: bodyOf(Range ? object.bytes.subarray(Number(Range.slice('bytes='.length))) : object.bytes) };
+    if (!Range) return { Body: bodyOf(object.bytes) };
+    const [, first, last] = /^bytes=(\d*)-(\d+)$/.exec(Range);
+    if (Number(first) >= object.bytes.length) throw awsError('InvalidRange', 416);
+    return { Body: bodyOf(first ? object.bytes.subarray(+first, +last + 1) : object.bytes.subarray(-last)) };
+  }
+
+  GetBucketVersioning() {
+    return {};
   }
 
   PutObject({ Bucket, Key, Body, IfNoneMatch }, by?) {
@@ -40,15 +46,17 @@ export class FakeS3 {
     return { Errors };
   }
 
-  ListObjectsV2({ Bucket, Prefix, Delimiter, ContinuationToken = '' }) {
+  ListObjectsV2({ Bucket, Prefix, Delimiter, StartAfter = '', MaxKeys = 1000, ContinuationToken = '' }) {
     const objects = this.buckets[Bucket];
     const entryOf = (key: string) => {
       const end = Delimiter ? key.indexOf(Delimiter, Prefix.length) : -1;
       return end < 0 ? key : key.slice(0, end + 1);
     };
-    const entries = new Set<string>([...objects.keys()].filter((key) => key.startsWith(Prefix)).map(entryOf));
+    const entries = new Set<string>(
+      [...objects.keys()].filter((key) => key.startsWith(Prefix) && key > StartAfter).map(entryOf),
+    );
     const rest = [...entries].filter((entry) => entry > ContinuationToken).sort();
-    const page = rest.slice(0, this.world.random.pick([3, 10, 1000]));
+    const page = rest.slice(0, Math.min(MaxKeys, this.world.random.pick([3, 10, 1000])));
     return {
       Contents: page
         .filter((Key) => objects.has(Key))

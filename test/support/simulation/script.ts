@@ -1,19 +1,22 @@
-/** What one run does: live traffic, lookups, sweeps, redrives and a deploy, all at once, and then a calm end. */
+/** What one run does: live traffic, lookups, maintenance, redrives, a deploy and commands, all at once, and then a calm end. */
 import { lookupHandler } from '../../../functions/handlers/lookup.js';
 import { writerHandler } from '../../../functions/handlers/writer.js';
 import { failureBucket } from '../../../src/adapters/aws/failures.js';
 import { HeadwaterError } from '../../../src/kernel/errors.js';
 import { applyDefinitions } from '../../../src/operations/apply/apply.js';
+import { hasUnfinished } from '../../../src/operations/finish-changes.js';
 import { compactSource } from '../../../src/operations/maintenance/compact.js';
 import { finishCommits, runMaintenance } from '../../../src/operations/maintenance/maintenance.js';
 import { listWaiting, type Waiting } from '../../../src/pipeline/ingest/redrive/list.js';
 import { redrive } from '../../../src/pipeline/ingest/redrive/redrive.js';
-import { REGISTRY_KEY } from '../../../src/storage/registry/state.js';
 import { apiEvent } from '../aws.js';
 import { KEYS, TICK_MS, traffic } from '../scenario.js';
+import { Operator } from './operator.js';
+import { DAY_MS } from './past.js';
 import { type Invocation, LATEST_LANDING_MS, type Process } from './process.js';
 import { POISON } from './releases.js';
 import { Stream } from './streams.js';
+import { VIEWS } from './timeline.js';
 import { kafka, kinesis, streamArn } from './transports.js';
 import { MINUTE_MS, type World } from './world.js';
 
@@ -34,9 +37,10 @@ export interface Lookup {
   readonly end: number;
   readonly at: number;
   readonly rows;
-  /** Which release answered, and which was serving by the end. */
+  /** Which release answered. */
   readonly release: number;
-  readonly serving: number;
+  /** For as long as it trusts its copy of the registry, a reader can serve views that writers have left: their sources. */
+  readonly replaced: readonly string[];
 }
 
 async function bodyOf(answered: Promise<{ statusCode: number; body: string }>) {
@@ -53,16 +57,25 @@ export class Script {
   readonly release: number;
   /** What `headwater rejects` lists in the end. */
   readonly waiting: Waiting[] = [];
+  readonly operator: Operator;
   readonly #make;
   /** DuckDB is most of a run's cost, so only some compact, or let the sweeper start its hourly jobs. */
   readonly #compacts: boolean;
+  readonly #isOperated: boolean;
   #serial = 0;
+  /** An id is a copy only for a day, so each jump of days starts them afresh. */
+  #jumps = 0;
 
   constructor(private readonly world: World) {
     const { random } = world;
     this.#make = traffic(random);
     this.release = Number(random.chance(0.15));
-    this.#compacts = random.chance(0.1);
+    this.#isOperated = world.profile.operations.length > 0;
+    this.#compacts = random.chance(this.#isOperated ? 0.5 : 0.1);
+    this.operator = new Operator(world, {
+      record: (source) => this.#record(source, 0),
+      selection: (process) => this.#selection(process),
+    });
     this.streams = ['events', 'rows'].map((source) => {
       // Under the producer's clock a redriven record has no one first arrival for a watermark to be checked against.
       const hasWatermark = world.definitions[0].catalog.sources.get(source).watermarkMs !== null;
@@ -82,7 +95,16 @@ export class Script {
     const deployAt = this.release === 1 ? random.int(1, bursts - 1) : -1;
     // Marks are pruned, and idle keys expire, only after hours.
     const idleChance = random.pick([0, 0, 0.4]);
+    const commands = this.operator.plan(bursts);
+    const burstOf = (operation) => (world.profile.operations.includes(operation) ? random.int(2, bursts - 2) : -1);
+    const [lostAt, damagedAt, jumpAt] = ['lose the online store', 'rebuild', 'let days pass'].map(burstOf);
     for (let burst = 0; burst < bursts; burst++) {
+      if (burst === jumpAt) await this.#letDaysPass();
+      if (burst === lostAt || (burst === damagedAt && random.chance(0.5))) {
+        await this.operator.damage(burst === lostAt ? 'everything' : 'state');
+        this.#soon(() => this.operator.rebuild());
+      }
+      for (const command of commands[burst]) this.#soon(command);
       for (const source of SOURCES) if (random.chance(0.6)) this.#produce(source);
       if (burst === deployAt) this.#soon(() => this.#deploy(1));
       if (random.chance(0.1)) random.pick(this.streams).reshard();
@@ -102,6 +124,31 @@ export class Script {
     await this.#finish();
   }
 
+  /** Maintenance goes on meanwhile, so that daily jobs come due and old things are cleared away. */
+  async #letDaysPass() {
+    const { world } = this;
+    await this.#sweep();
+    await world.idle();
+    for (let days = world.random.int(2, 3); days > 0; days--) {
+      await world.scheduler.sleep(DAY_MS + world.random.int(1, 60) * MINUTE_MS);
+      this.#soon(() => this.#sweep());
+    }
+    this.#jumps++;
+    world.note('jump of days');
+  }
+
+  /** Only `rebuild` mends the online store. Maintenance finishes all else, once a dead process's lease has lapsed. */
+  async #finishCommands() {
+    const { scheduler, timeline, profile, random } = this.world;
+    if (timeline.wasDamaged(scheduler.step) && !(await this.operator.rebuild())) return false;
+    for (let minutes = 0; minutes < 5 && hasUnfinished(timeline.registry); minutes++) {
+      await scheduler.sleep(minutes && MINUTE_MS);
+      if (!(await this.#sweep())) return false;
+    }
+    if (hasUnfinished(timeline.registry)) return false;
+    return profile.publish === 'continuous' || random.chance(0.5) || this.operator.publish();
+  }
+
   async #finish() {
     const { world } = this;
     await world.scheduler.sleep(TICK_MS);
@@ -112,6 +159,7 @@ export class Script {
     world.isCalm = true;
     await world.scheduler.sleep(LATEST_LANDING_MS);
     for (const step of [
+      () => !this.#isOperated || this.#finishCommands(),
       () => this.#deploy(this.release),
       () => this.#sweep(),
       () => this.#redrive(),
@@ -129,12 +177,13 @@ export class Script {
   }
 
   /** Now and then, one that the first release cannot use, or that none can. */
-  #record(source: string) {
+  #record(source: string, flawChance = 0.06) {
     const { random, scheduler } = this.world;
     const made = this.#make[source](scheduler.time);
-    const flaw = random.chance(0.06) && random.pick([{ s: POISON }, { n: 'many' }]);
+    const flaw = random.chance(flawChance) && random.pick([{ s: POISON }, { n: 'many' }]);
     const serial = this.#serial++;
-    if (source !== 'rows') return { ...made, ...flaw, serial };
+    const id = made.id && this.#jumps > 0 && { id: `${made.id}.${this.#jumps}` };
+    if (source !== 'rows') return { ...made, ...id, ...flaw, serial };
     return made.after ? { ...made, after: { ...made.after, ...flaw, serial } } : made;
   }
 
@@ -174,28 +223,32 @@ export class Script {
   }
 
   async #lookUp(skewMs = 0) {
-    const { scheduler, dynamoDb, definitions } = this.world;
+    const { scheduler, timeline } = this.world;
     const start = scheduler.step;
     const event = apiEvent('POST /v1/features/{set}', { set: 'all' }, { body: { rows: ASKED } });
-    const look = ({ store, kept }: Process) =>
-      bodyOf(kept.set(0, kept.get(0) ?? lookupHandler(store)).get(0)(event as never));
+    const given = [];
+    const look = ({ store, kept }: Process) => {
+      store.registry.given = given;
+      return bodyOf(kept.set(0, kept.get(0) ?? lookupHandler(store)).get(0)(event as never));
+    };
     const answered = await this.world.invoke('lookup', look, { calls: 6, skewMs });
     if (!answered) return false;
     const { at, rows } = answered.value;
-    const { serving } = JSON.parse(Buffer.from(dynamoDb.item(REGISTRY_KEY).d.B).toString());
+    const isReplaced = (view: string) =>
+      given.some((release) => release?.views[view].generation !== timeline.registry.serving?.views[view].generation);
     return this.lookups.push({
       start,
       end: scheduler.step,
       at: Date.parse(at),
       rows,
       release: Number('byKey_new_f0' in rows[0]),
-      serving: definitions.findIndex(({ id }) => id === serving.definitions),
+      replaced: SOURCES.filter((source) => VIEWS[source].some(isReplaced)),
     });
   }
 
   #sweep() {
     const work = async ({ store }: Process) => {
-      if (this.#compacts) return runMaintenance(store);
+      if (this.#compacts || this.#isOperated) return runMaintenance(store);
       for (const source of SOURCES) await finishCommits(store, source);
     };
     return this.world.invoke('sweeper', work, { calls: 60 });

@@ -2,86 +2,161 @@
 import { iso } from '../project.js';
 import { seeded } from '../random.js';
 import { differences, reference } from '../reference.js';
-import { audit, type Taken } from './ledger.js';
+import { audit, checkCopies, type Taken } from './ledger.js';
 import { offlineRows } from './offline.js';
+import { covers, DAY_MS, Past } from './past.js';
+import { profileOf } from './profile.js';
 import { releasesFor } from './releases.js';
-import { type Lookup, Script, SOURCES } from './script.js';
+import { type Lookup, Script } from './script.js';
 import { resetTokens } from './tokens.js';
-import { World } from './world.js';
+import { checkHistory, checkNoTrace } from './what-is-left.js';
+import { MINUTE_MS, World } from './world.js';
+
+/** Further than any window but `lifetime` reaches. */
+const REACH_MS = 10 * MINUTE_MS;
 
 const sourceOf = (feature: string) =>
   /^by(Row|Change)/.test(feature) ? 'rows' : /^table/.test(feature) ? 'table' : 'events';
 
-const referenceOf = (taken: readonly Taken[]) =>
-  reference(Object.fromEntries(SOURCES.map((name) => [name, taken.filter(({ source }) => source === name)])));
+const without = (features: object, sources: readonly string[]) =>
+  Object.fromEntries(Object.entries(features).filter(([name]) => !sources.includes(sourceOf(name))));
 
-/** The features of the sources in which nothing that was known by `at` is still on its way. */
-function settled(features: object, at: number, underWay: readonly Taken[]) {
-  const moving = new Set(underWay.filter(({ known }) => known <= at).map(({ source }) => source));
-  return Object.fromEntries(Object.entries(features).filter(([name]) => !moving.has(sourceOf(name))));
+/** Between two steps, a source's values at `since` or later are neither the old ones nor the new. */
+interface Flux {
+  readonly source: string;
+  readonly from: number;
+  readonly to: number;
+  readonly since: number;
 }
 
-/** For as long as it trusts its copy of the registry, a reader can serve a release that writers have left. */
-const isCurrent = ({ release, serving }: Lookup) => release === serving;
+function fluxOf({ timeline, profile }: World, taken: readonly Taken[]): Flux[] {
+  const commits = taken
+    .filter(({ source }) => source !== 'table' || profile.publish === 'continuous')
+    .map(({ source, created, applied, known }) => ({ source, from: created, to: applied, since: known }));
+  const changes = timeline.changes.map(({ kind, source, begun, served, by, at }) => ({
+    source,
+    from: begun,
+    // A command that returns has finished its change, whatever the registry says.
+    to: Math.min(served, (by?.role !== 'sweeper' && by?.returned) || Infinity),
+    since: kind === 'publish' && profile.publish === 'triggered' ? at : -Infinity,
+  }));
+  return [...commits, ...changes];
+}
 
-function checkLookups(world: World, lookups: readonly Lookup[], taken: readonly Taken[], exports) {
+/** The sources that may have changed, for the lookup's time, between its start and the step `until`. */
+function moving(flux: readonly Flux[], { start, at, replaced }: Lookup, until: number): string[] {
+  const open = flux.filter(({ from, to, since }) => from <= until && to > start && since <= at);
+  return [...replaced, ...open.map(({ source }) => source)];
+}
+
+interface Run {
+  readonly world: World;
+  readonly script: Script;
+  readonly past: Past;
+  readonly flux: readonly Flux[];
+  readonly exports;
+}
+
+function checkLookups({ world, script, past, flux, exports }: Run) {
   const references = new Map();
-  for (const { start, end, at, rows, release } of lookups) {
-    const committed = taken.filter(({ created }) => created <= end);
-    const underWay = committed.filter(({ applied }) => applied > start);
-    if (!references.has(committed.length)) references.set(committed.length, referenceOf(committed));
-    const expected = references.get(committed.length);
+  for (const lookup of script.lookups) {
+    const { start, end, at, rows, release } = lookup;
+    const begun = flux.filter(({ from }) => from <= end);
+    if (!references.has(begun.length)) references.set(begun.length, reference(past.received(end, { isOnline: true })));
+    const exempt = moving(flux, lookup, end);
+    if (lookup === script.lookups.at(-1) && exempt.length > 0) world.problems.push(`${exempt[0]} never came to rest`);
     for (const row of rows) {
-      const wanted = settled(expected(exports[release].all, row, at), at, underWay);
+      const wanted = without(references.get(begun.length)(exports[release].all, row, at), exempt);
       world.note('online value checked', Object.keys(wanted).length);
-      if (underWay.length > 0) world.note('online value checked during writes', Object.keys(wanted).length);
+      if (begun.some(({ to }) => to > start))
+        world.note('online value checked during writes', Object.keys(wanted).length);
       for (const line of differences(row, wanted)) world.problems.push(`lookup of ${row.k} at ${iso(at)}: ${line}`);
     }
   }
 }
 
-async function checkTrainingSet(world: World, script: Script, taken: readonly Taken[], exports) {
+async function checkTrainingSet({ world, script, past, flux, exports }: Run) {
+  const { profile, scheduler } = world;
   const served = script.lookups.flatMap((lookup) => lookup.rows.map((row) => ({ lookup, row })));
   const trained = await offlineRows(
     world,
     world.definitions[script.release],
     served.map(({ lookup, row }) => ({ k: row.k, at: lookup.at })),
   );
-  const expected = referenceOf(taken);
+  const expected = reference(past.received(Infinity, { isOnline: false }));
+  const lastSnapshot = profile.publish === 'snapshot' ? past.publishes(Infinity).at(-1) : undefined;
   for (const [index, { lookup, row }] of served.entries()) {
-    const { at, start, release } = lookup;
-    const wanted = expected(exports[script.release].all, row, at);
+    const { at, release } = lookup;
+    const expired = profile.hasRetention && at - REACH_MS < scheduler.time - DAY_MS ? ['events'] : [];
+    const wanted = without(expected(exports[script.release].all, row, at), expired);
     world.note('offline value checked', Object.keys(wanted).length);
     // The reference only bounds a sketch, so the two paths are also held to each other.
-    const later = taken.filter(({ applied }) => applied > start);
-    const promised = release === script.release && isCurrent(lookup) ? settled(row, at, later) : {};
+    const exempt = [...moving(flux, lookup, Infinity), ...expired, ...(at < lastSnapshot?.at ? ['table'] : [])];
+    const promised = release === script.release ? without(row, exempt) : {};
     for (const line of [...differences(trained[index], wanted), ...differences(trained[index], promised)])
       world.problems.push(`training row of ${row.k} at ${iso(at)}: ${line}`);
   }
 }
 
+/** A command that returned has left its mark in the registry, from which the reference takes its changes. */
+function checkCommands({ world, script, past }: Run, taken: readonly Taken[]) {
+  const { changes } = world.timeline;
+  for (const { command, subject, start, end } of script.operator.done) {
+    const finished = changes.filter(({ served }) => served <= end);
+    const erases = (source: string) =>
+      finished.some((change) => change.source === source && change.key === subject && change.begun >= start);
+    const isDone = {
+      forget: () => ['events', 'rows', 'table'].every(erases),
+      undo: () =>
+        !subject ||
+        taken.some(
+          (each) => each.sent.file?.name === subject && finished.some((one) => one.import && covers(one, each)),
+        ),
+      publish: () =>
+        past
+          .written(end)
+          .every(
+            (row) => row.created > start || finished.some(({ kind, epoch }) => kind === 'publish' && row.epoch < epoch),
+          ),
+      rebuild: () => changes.every(({ kind, begun, served }) => kind !== 'damage' || begun > start || served <= end),
+    }[command];
+    if (isDone && !isDone()) world.problems.push(`${command} ${subject ?? ''} returned with its work undone`);
+  }
+}
+
 export interface Options {
   /** When to run the offline path. Lookups, and the commits that it would read, are always checked. */
-  readonly offline?: 'always' | 'if compacted' | 'never';
+  readonly offline?: 'always' | 'if rewritten' | 'never';
   readonly tamper?: World['tamper'];
 }
 
 /** The caller must have put tokens.ts in place of the product's. `problems` is empty if the promise held. */
 export async function simulate(seed: number, { offline = 'always', tamper }: Options = {}) {
-  const { definitions, exports } = await releasesFor(seed);
+  const profile = profileOf(seed);
+  const { definitions, exports } = await releasesFor(seed, profile);
   resetTokens();
-  const world = new World(seeded(seed), definitions);
+  const world = new World(seeded(seed), definitions, profile);
   if (tamper) world.tamper = tamper;
   const script = new Script(world);
   try {
     await world.scheduler.run(() => script.run());
-    const taken = await audit(world, script, Boolean(exports[0].events.id));
-    checkLookups(world, script.lookups.filter(isCurrent), taken, exports);
+    const taken = await audit(world, script);
+    const past = new Past(taken, world.timeline.changes, profile.publish, (problem) => world.problems.push(problem));
+    const run = { world, script, past, flux: fluxOf(world, taken), exports };
+    checkCopies(world, taken, past.events(Infinity));
+    checkCommands(run, taken);
+    checkLookups(run);
     if (script.lookups.at(-1).release !== script.release) world.problems.push('The last release never served.');
-    if (offline === 'always' || (offline === 'if compacted' && world.notes.has('compacted file')))
-      await checkTrainingSet(world, script, taken, exports);
+    const isOperated = profile.operations.length > 0;
+    if (offline === 'always' || (offline === 'if rewritten' && (isOperated || world.notes.has('compacted file')))) {
+      await checkTrainingSet(run);
+      if (isOperated) await checkHistory(world, past);
+      if (profile.operations.includes('forget')) await checkNoTrace(world, script.operator);
+    }
   } catch (error) {
     world.problems.push(error.stack);
+  } finally {
+    script.operator.cleanUp();
   }
   return { problems: world.problems, notes: world.notes, fingerprint: world.fingerprint };
 }

@@ -6,9 +6,11 @@ import { TINY_PAGES } from '../memory-store.js';
 import type { Random } from '../random.js';
 import { FakeDynamoDb } from './dynamodb.js';
 import { type Fate, type Invocation, Killed, Process } from './process.js';
+import type { Profile } from './profile.js';
 import { FakeS3 } from './s3.js';
 import { Scheduler } from './scheduler.js';
 import { FakeKinesis } from './streams.js';
+import { Timeline } from './timeline.js';
 
 export const MINUTE_MS = 60_000;
 /** The most that a writer's clock is off. */
@@ -45,6 +47,7 @@ export class World {
   readonly dynamoDb = new FakeDynamoDb(this);
   readonly s3 = new FakeS3(this);
   readonly kinesis = new FakeKinesis(this);
+  readonly timeline = new Timeline(this);
   readonly pageSizes;
   readonly eagerTtl: boolean;
   readonly invocations: Invocation[] = [];
@@ -64,6 +67,7 @@ export class World {
   constructor(
     readonly random: Random,
     readonly definitions: readonly Definitions[],
+    readonly profile: Profile,
   ) {
     this.pageSizes = random.chance(0.8) ? TINY_PAGES : undefined;
     this.eagerTtl = random.chance(0.8);
@@ -103,9 +107,10 @@ export class World {
   }
 
   /** Perhaps one, for one of the `calls` after `first`. */
-  fate(calls: number, first = 0): Fate | undefined {
+  fate(calls: number, first = 0, isLikely = false): Fate | undefined {
     const { random } = this;
-    const kind = (['crash', 'time-out', 'pause'] as const).find((name) => this.fault(name));
+    const drawn = (['crash', 'time-out', 'pause'] as const).find((name) => this.fault(name));
+    const kind = drawn ?? (isLikely && !this.isCalm && random.chance(0.4) ? 'crash' : undefined);
     // No Lambda lasts for hours, but a command on a laptop that was shut does.
     const ms = random.int(1, random.pick([100, 1000, 20_000, 20_000, 14 * MINUTE_MS, 200 * MINUTE_MS]));
     const call = first + random.int(0, random.pick([calls / 3, calls]));
@@ -115,8 +120,9 @@ export class World {
   /**
    * Runs `work` in a warm or a new process, and gives what its caller sees: a value, or undefined for a failure. After
    * a time-out the work carries on as a zombie. `calls` is about how many it makes, so that its fate can fall on any.
+   * Commands are few, so they crash more often.
    */
-  invoke<T>(role: string, work: (process: Process) => Promise<T>, { calls = 30, skewMs = 0 } = {}) {
+  invoke<T>(role: string, work: (process: Process) => Promise<T>, { calls = 30, skewMs = 0, isCommand = false } = {}) {
     const { scheduler, random } = this;
     if (!this.#warm.has(role)) this.#warm.set(role, []);
     const warm = this.#warm.get(role);
@@ -128,7 +134,7 @@ export class World {
         start,
         skewMs: process.skewMs,
         calls: 0,
-        fate: this.fate(calls),
+        fate: this.fate(calls, 0, isCommand),
         giveUp: () => resolve(undefined),
       };
       this.invocations.push(invocation);
@@ -138,13 +144,14 @@ export class World {
       const running = work(process).then(
         (value) => {
           invocation.returned = scheduler.step;
-          if (!invocation.fate && skewMs === 0) warm.push(process);
+          if (!invocation.fate && skewMs === 0 && !isCommand) warm.push(process);
           return { value };
         },
-        (error) => void this.#judge(role, error),
+        (error) => void this.#judge(invocation, error),
       );
       this.background(
         running.then((outcome) => {
+          invocation.endedAt = scheduler.time;
           scheduler.busy.delete(isBusy);
           scheduler.nudge();
           resolve(outcome);
@@ -153,10 +160,12 @@ export class World {
     });
   }
 
-  #judge(role: string, error) {
-    if (error instanceof AggregateError) for (const each of error.errors) this.#judge(role, each);
-    else if (error instanceof Killed || (error instanceof HeadwaterError && error.code === 'unavailable'))
-      this.note(`failed ${role}`);
+  #judge(invocation: Invocation, error) {
+    const { role, start } = invocation;
+    const code = error instanceof HeadwaterError && error.code;
+    const isLost = code === 'not_ready' && this.timeline.wasDamaged(start.step);
+    if (error instanceof AggregateError) for (const each of error.errors) this.#judge(invocation, each);
+    else if (error instanceof Killed || code === 'unavailable' || isLost) this.note(`failed ${role}`);
     else this.problems.push(`${role} threw ${error.stack}`);
   }
 

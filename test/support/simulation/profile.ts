@@ -1,0 +1,33 @@
+/** Which seeds run an operator's commands. DuckDB makes those the dear ones, so they are few, and take turns. */
+
+export type Operation = 'import' | 'undo' | 'forget' | 'rebuild' | 'lose the online store' | 'let days pass';
+
+export interface Profile {
+  readonly operations: readonly Operation[];
+  /** The table's. Unless it is continuous, the operator publishes it. */
+  readonly publish: 'continuous' | 'triggered' | 'snapshot';
+  /** Whether events are deleted after a day. */
+  readonly hasRetention: boolean;
+}
+
+/** Every so many seeds has operations. */
+export const OPERATED_EVERY = 8;
+
+const OPERATIONS: Operation[][] = [
+  ['import', 'undo'],
+  ['forget'],
+  ['import', 'lose the online store'],
+  ['import', 'let days pass'],
+  ['import', 'undo', 'forget'],
+  ['rebuild'],
+  ['forget', 'let days pass'],
+];
+
+export function profileOf(seed: number): Profile {
+  const turn = seed / OPERATED_EVERY;
+  if (!Number.isInteger(turn)) return { operations: [], publish: 'continuous', hasRetention: false };
+  // The three cycles' lengths share no factor, so every mix comes up.
+  const operations = OPERATIONS[turn % OPERATIONS.length];
+  const publish = (['continuous', 'triggered', 'snapshot'] as const)[turn % 3];
+  return { operations, publish, hasRetention: operations.includes('let days pass') && turn % 2 === 1 };
+}
