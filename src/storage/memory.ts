@@ -1,6 +1,15 @@
 /** Both stores in memory, for running the pipeline where nothing is to be kept. */
 import { readFile, writeFile } from 'node:fs/promises';
-import type { Clock, ObjectBody, ObjectPart, ObjectStore, OnlineLimits, OnlineStore, OnlineWrite } from './ports.js';
+import type {
+  Clock,
+  ListingPart,
+  ObjectBody,
+  ObjectPart,
+  ObjectStore,
+  OnlineLimits,
+  OnlineStore,
+  OnlineWrite,
+} from './ports.js';
 
 const SCAN_PAGE = 1000;
 
@@ -81,15 +90,19 @@ export class MemoryObjectStore implements ObjectStore {
     for (const key of keys) this.objects.delete(key);
   }
 
-  async list(prefix: string) {
+  async list(prefix: string, { after = '', limit }: ListingPart = {}) {
     return [...this.objects]
-      .filter(([key]) => key.startsWith(prefix))
+      .filter(([key]) => key.startsWith(prefix) && key > after)
       .map(([key, { bytes, modifiedAt }]) => ({ key, size: bytes.length, modifiedAt }))
-      .sort((a, b) => (a.key < b.key ? -1 : 1));
+      .sort((a, b) => (a.key < b.key ? -1 : 1))
+      .slice(0, limit);
   }
 
   async folders(prefix: string) {
-    const paths = (await this.list(prefix)).map(({ key }) => key.slice(prefix.length).split('/'));
+    const paths = [...this.objects.keys()]
+      .filter((key) => key.startsWith(prefix))
+      .sort()
+      .map((key) => key.slice(prefix.length).split('/'));
     return [...new Set(paths.filter((parts) => parts.length > 1).map(([folder]) => folder!))];
   }
 }

@@ -88,8 +88,16 @@ export interface ObjectPart {
   readonly range?: readonly [start: number, end: number];
 }
 
+/** Only the keys that sort after `after`, and only the first `limit` of those. */
+export interface ListingPart {
+  readonly after?: string;
+  readonly limit?: number;
+}
+
 /** Objects appear whole, are durable when a call returns, and are listed at once. */
 export interface ObjectStore {
+  /** True where `download` copies nothing, so that it is cheaper than reading any part of an object. */
+  readonly isLocal?: boolean;
   get(key: string, part?: ObjectPart): Promise<Uint8Array | undefined>;
   /** Makes `file` a read-only snapshot of the object. False when there is no such object. */
   download(key: string, file: string): Promise<boolean>;
@@ -98,7 +106,7 @@ export interface ObjectStore {
   create(key: string, body: ObjectBody): Promise<boolean>;
   delete(keys: readonly string[]): Promise<void>;
   /** Everything under `prefix`, in key order. */
-  list(prefix: string): Promise<ObjectInfo[]>;
+  list(prefix: string, part?: ListingPart): Promise<ObjectInfo[]>;
   /** The names of the folders directly under `prefix`, which ends in a slash. */
   folders(prefix: string): Promise<string[]>;
   /** Deletes the old versions of objects, where the store keeps any. */

@@ -119,6 +119,9 @@ export function objectStoreContract(open: () => ObjectStore | Promise<ObjectStor
     expect(await objects.get(blank, { lastBytes: 8 })).toHaveLength(0);
     expect(await objects.list(prefix)).toMatchObject([{ key: odd, size: 3 }, { key: blank }]);
     expect(await objects.list(`${prefix}b`)).toMatchObject([{ key: blank }]);
+    expect(await objects.list(prefix, { limit: 1 })).toMatchObject([{ key: odd }]);
+    expect(await objects.list(prefix, { after: odd, limit: 5 })).toMatchObject([{ key: blank }]);
+    expect(await objects.list(prefix, { after: blank })).toEqual([]);
     expect(await objects.folders(prefix)).toEqual(['a=1', 'b']);
     await objects.delete([odd, blank]);
     expect(await objects.get(odd)).toBeUndefined();

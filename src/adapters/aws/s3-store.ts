@@ -23,6 +23,7 @@ import {
 import { show } from '../../kernel/errors.js';
 import {
   type Clock,
+  type ListingPart,
   type ObjectBody,
   type ObjectInfo,
   type ObjectPart,
@@ -32,6 +33,7 @@ import {
 import { chunks, clientSettings, concurrently, draining, nameOf, retrying, statusOf } from './calls.js';
 
 const DELETE_KEYS = 1000;
+const LISTED_KEYS = 1000;
 const PART_BYTES = 32 * 1024 * 1024;
 const MAX_PARTS = 10_000;
 
@@ -107,9 +109,10 @@ export class S3Store implements ObjectStore {
     await concurrently(chunks(keys, DELETE_KEYS), (batch) => draining(this.clock, 'Deleting from S3', batch, remove));
   }
 
-  async list(prefix: string): Promise<ObjectInfo[]> {
-    return (await this.#pages(prefix))
+  async list(prefix: string, part?: ListingPart): Promise<ObjectInfo[]> {
+    return (await this.#pages(prefix, undefined, part))
       .flatMap(({ Contents = [] }) => Contents)
+      .slice(0, part?.limit)
       .map(({ Key, Size, LastModified }) => ({ key: Key!, size: Size!, modifiedAt: LastModified!.getTime() }));
   }
 
@@ -176,12 +179,20 @@ export class S3Store implements ObjectStore {
     }
   }
 
-  async #pages(Prefix: string, Delimiter?: string): Promise<ListObjectsV2Output[]> {
+  async #pages(
+    Prefix: string,
+    Delimiter?: string,
+    { after, limit = Infinity }: ListingPart = {},
+  ): Promise<ListObjectsV2Output[]> {
+    let left = limit;
     const pages: ListObjectsV2Output[] = [];
     do {
-      const input = { Bucket: this.bucket, Prefix, Delimiter, ContinuationToken: pages.at(-1)?.NextContinuationToken };
+      const ContinuationToken = pages.at(-1)?.NextContinuationToken;
+      const MaxKeys = left < LISTED_KEYS ? left : undefined;
+      const input = { Bucket: this.bucket, Prefix, Delimiter, StartAfter: after, MaxKeys, ContinuationToken };
       pages.push(await this.#call('Listing', Prefix, () => this.client.send(new ListObjectsV2Command(input))));
-    } while (pages.at(-1)!.IsTruncated);
+      left -= pages.at(-1)!.Contents?.length ?? 0;
+    } while (pages.at(-1)!.IsTruncated && left > 0);
     return pages;
   }
 }

@@ -2,7 +2,7 @@ import { constants } from 'node:fs';
 import { copyFile, link, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import type { ObjectBody, ObjectInfo, ObjectPart, ObjectStore } from '../../storage/ports.js';
+import type { ListingPart, ObjectBody, ObjectInfo, ObjectPart, ObjectStore } from '../../storage/ports.js';
 import { mapAll } from '../../storage/support/map-all.js';
 import { uniqueToken } from '../../storage/support/token.js';
 
@@ -29,6 +29,8 @@ async function flush(file: string, bytes?: Uint8Array): Promise<void> {
 
 /** The embedded object store. A file is written aside and flushed before it gets its name, and never changes after. */
 export class FolderStore implements ObjectStore {
+  readonly isLocal = true;
+
   /** `staging` must be on the same file system as `root`. */
   constructor(
     private readonly root: string,
@@ -104,23 +106,30 @@ export class FolderStore implements ObjectStore {
     await mapAll(keys, (key) => rm(this.#path(key), { force: true }), { concurrency: 16 });
   }
 
-  async #walk(folder: string, prefix: string): Promise<ObjectInfo[]> {
+  async #walk(folder: string, prefix: string): Promise<string[]> {
     const entries = (await unlessMissing(readdir(this.#path(folder), { withFileTypes: true }))) ?? [];
     const found = await Promise.all(
-      entries.map(async (entry) => {
+      entries.map((entry) => {
         const key = folder + entry.name;
         if (!key.startsWith(prefix)) return [];
-        if (entry.isDirectory()) return this.#walk(`${key}/`, prefix);
-        const info = await unlessMissing(stat(this.#path(key)));
-        return info ? [{ key, size: info.size, modifiedAt: Math.floor(info.mtimeMs) }] : [];
+        return entry.isDirectory() ? this.#walk(`${key}/`, prefix) : [key];
       }),
     );
     return found.flat();
   }
 
-  async list(prefix: string): Promise<ObjectInfo[]> {
-    const objects = await this.#walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix);
-    return objects.sort((a, b) => (a.key < b.key ? -1 : 1));
+  async list(prefix: string, { after = '', limit = Infinity }: ListingPart = {}): Promise<ObjectInfo[]> {
+    const all = await this.#walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix);
+    const keys = all.filter((key) => key > after).sort();
+    const describe = async (key: string): Promise<ObjectInfo[]> => {
+      const info = await unlessMissing(stat(this.#path(key)));
+      return info ? [{ key, size: info.size, modifiedAt: Math.floor(info.mtimeMs) }] : [];
+    };
+    let objects: ObjectInfo[] = [];
+    // Some may have been deleted since, and a short answer would mean that there are no more.
+    while (objects.length < limit && keys.length > 0)
+      objects = objects.concat((await Promise.all(keys.splice(0, limit - objects.length).map(describe))).flat());
+    return objects;
   }
 
   async folders(prefix: string): Promise<string[]> {

@@ -2,6 +2,7 @@
 
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
+import { updateIndex } from '../../storage/history/index/update.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { type LiveFile, listLiveFiles, listLogs } from '../../storage/history/listing.js';
 import { catchUpWithEdits, deleteCovered, openRewrite } from '../../storage/history/rewrite.js';
@@ -90,5 +91,6 @@ export async function compactSource(
     total.written += written;
   }
   await catchUpWithEdits(store, source);
+  await updateIndex(store, source);
   return total;
 }

@@ -1,13 +1,20 @@
 /** Everything that runs on a schedule. Each job loads DuckDB only when it runs. */
 import type { Catalog } from '../../kernel/plan.js';
+import { updateIndex } from '../../storage/history/index/update.js';
 import type { Delegate } from '../releases/next-release.js';
 import type { ScheduledJob } from './schedule.js';
 
+const EVERY_MINUTE = { cron: '* * * * *', timezone: 'UTC' };
 const HOURLY = { cron: '17 * * * *', timezone: 'UTC' };
 const DAILY = { cron: '47 2 * * *', timezone: 'UTC' };
 
 export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJob[] {
-  const jobs: ScheduledJob[] = [];
+  // First, as the others find their files by it.
+  const jobs: ScheduledJob[] = [...catalog.sources.keys()].map((source) => ({
+    name: `index/${source}`,
+    schedule: EVERY_MINUTE,
+    run: (store, deadline) => updateIndex(store, source, deadline),
+  }));
   for (const { name, publishSchedule } of catalog.views.values()) {
     if (!publishSchedule) continue;
     jobs.push({

@@ -1,10 +1,13 @@
 /** A commit as Parquet, in pure JavaScript, for the stream's small batches. */
-import { parquetMetadata, parquetReadObjects } from 'hyparquet';
+import { parquetReadObjects } from 'hyparquet';
 import { type HistoryRecord, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
 import type { Column, Scalar, Value } from '../../kernel/values.js';
 import type { ObjectStore } from '../ports.js';
-import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
+import { parseFooter, readFooter } from './footer.js';
+import { type CommitHeader, HEADER_KEY } from './header.js';
+import { intervalsOf } from './intervals.js';
 import { writePlainParquet } from './plain-parquet.js';
+import { fileTimes, TIMES_KEY } from './times.js';
 
 export interface Commit {
   readonly header: CommitHeader;
@@ -46,18 +49,17 @@ export function encodeCommit({ header, records }: Commit): Uint8Array {
     ...header.columns.map((_, index) => (record: HistoryRecord) => record.values[index] ?? null),
   ];
   const sources = columns.map(({ name, type }, index) => ({ name, type, read: readers[index]! }));
-  return writePlainParquet(sources, records, { key: HEADER_KEY, value: JSON.stringify(header) });
-}
-
-const bufferOf = (bytes: Uint8Array): ArrayBuffer => new Uint8Array(bytes).buffer;
-
-function headerIn(file: ArrayBuffer, key: string): CommitHeader {
-  return parseHeader(parquetMetadata(file).key_value_metadata?.find((pair) => pair.key === HEADER_KEY)?.value, key);
+  const intervalsIn = (column: string) =>
+    sources.flatMap(({ name, read }) => (name === column ? intervalsOf(records.map(read) as (number | null)[]) : []));
+  return writePlainParquet(sources, records, [
+    { key: HEADER_KEY, value: JSON.stringify(header) },
+    { key: TIMES_KEY, value: JSON.stringify(fileTimes(intervalsIn, header.committedAt)) },
+  ]);
 }
 
 export async function decodeCommit(bytes: Uint8Array, key: string): Promise<Commit> {
-  const file = bufferOf(bytes);
-  const header = headerIn(file, key);
+  const file = new Uint8Array(bytes).buffer;
+  const { header } = parseFooter(bytes, key);
   const records = (await parquetReadObjects({ file, parsers: TEXT_PARSER })).map((row) => ({
     eventTime: Number(row[SYSTEM.eventTime]),
     knownTime: Number(row[SYSTEM.knownTime]),
@@ -70,13 +72,7 @@ export async function decodeCommit(bytes: Uint8Array, key: string): Promise<Comm
   return { header, records: records.sort((a, b) => a.seq - b.seq) };
 }
 
-const USUAL_FOOTER_BYTES = 64 * 1024;
-
 /** Reads only the file's footer. */
 export async function readHeader(objects: ObjectStore, key: string): Promise<CommitHeader | undefined> {
-  let tail = await objects.get(key, { lastBytes: USUAL_FOOTER_BYTES });
-  if (!tail) return undefined;
-  const footerBytes = Buffer.from(tail.subarray(-8)).readUInt32LE(0) + 8;
-  if (footerBytes > tail.length) tail = await objects.get(key, { lastBytes: footerBytes });
-  return tail && headerIn(bufferOf(tail), key);
+  return (await readFooter(objects, key))?.header;
 }

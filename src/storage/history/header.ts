@@ -1,7 +1,8 @@
 import { checkFormat } from '../../kernel/errors.js';
 import type { Layout, StoredColumn } from '../../kernel/layout.js';
 
-export const HISTORY_FORMAT = 1;
+/** From format 2, times are UTC microseconds in every file, and a file's records may be in any order. */
+export const HISTORY_FORMAT = 2;
 /** The key, in a Parquet file's metadata, of its header. */
 export const HEADER_KEY = 'headwater';
 
@@ -14,7 +15,7 @@ export interface ImportInfo {
 
 /** Describes a history file. A compacted file has the header of its last commit. */
 export interface CommitHeader {
-  readonly format: typeof HISTORY_FORMAT;
+  readonly format: 1 | typeof HISTORY_FORMAT;
   readonly source: string;
   readonly log: string;
   /** Short for the log, from 1, in the order that the source's logs were opened. */
@@ -48,7 +49,7 @@ export function storedColumns(layout: Layout): StoredColumn[] {
 
 export function parseHeader(json: string | undefined, place: string): CommitHeader {
   const header = JSON.parse(json ?? '{}') as CommitHeader;
-  checkFormat(`History file ${place}`, header.format, HISTORY_FORMAT);
+  if (header.format !== 1) checkFormat(`History file ${place}`, header.format, HISTORY_FORMAT);
   return header;
 }
 

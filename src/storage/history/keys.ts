@@ -18,6 +18,10 @@ export function commitKey(source: string, log: string, first: number, last = fir
   return `${logPrefix(source, log)}${range}.parquet`;
 }
 
+/** Sorts just before the files that start at `commit`. */
+export const beforeCommit = (source: string, log: string, commit: number): string =>
+  logPrefix(source, log) + String(commit).padStart(DIGITS, '0');
+
 export function parseCommitKey(key: string): { log: string; first: number; last: number } | undefined {
   const match = FILE.exec(key);
   return match ? { log: match[1]!, first: Number(match[2]), last: Number(match[3]) } : undefined;
@@ -31,3 +35,8 @@ export const revisionsPrefix = (source: string): string => `${sourcePrefix(sourc
 
 export const editsKey = (source: string, epoch: number): string =>
   `${revisionsPrefix(source)}${epochName(epoch)}.edits`;
+
+/** Holds the index's root and notes, which one listing finds. */
+export const indexHeadPrefix = (source: string): string => `${sourcePrefix(source)}_index/head/`;
+
+export const indexPagesPrefix = (source: string): string => `${sourcePrefix(source)}_index/pages/`;

@@ -176,7 +176,7 @@ const ROW_GROUP_ROWS = 10_000;
 export function writePlainParquet<Row>(
   columns: readonly ColumnSource<Row>[],
   rows: readonly Row[],
-  metadata: { key: string; value: string },
+  metadata: { key: string; value: string }[],
 ): Uint8Array {
   const file = new ByteWriter(4096 + rows.length * columns.length * 24);
   const page = new ByteWriter();
@@ -193,7 +193,7 @@ export function writePlainParquet<Row>(
     schema: [{ name: 'root', num_children: columns.length }, ...columns.flatMap(schemaOf)],
     num_rows: BigInt(rows.length),
     row_groups: rowGroups,
-    key_value_metadata: [metadata],
+    key_value_metadata: metadata,
     metadata_length: 0,
   });
   file.appendUint32(MAGIC);

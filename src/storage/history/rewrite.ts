@@ -7,6 +7,7 @@ import { mapAll } from '../support/map-all.js';
 import { readHeader } from './commit-file.js';
 import { downloadEdits } from './edits.js';
 import type { CommitHeader } from './header.js';
+import { noteFile } from './index/notes.js';
 import { commitKey } from './keys.js';
 import { type LiveFile, listAllFiles, listEdits, listLiveFiles, liveFiles } from './listing.js';
 import { relationOf, type ScanOptions, type StagedFile, stageFiles } from './scan.js';
@@ -41,6 +42,7 @@ export async function openRewrite(
     const file = await writeHistoryFile(workspace, `${kept} ORDER BY ${SYSTEM.seq}`, { ...header, revision, oldest });
     const key = commitKey(source, log, first, last);
     await (files.length > 1 ? objects.create(key, { file }) : objects.put(key, { file }));
+    await noteFile(objects, source, { log, first, last });
     await rm(file);
   }
   return { files: await stageFiles(workspace, objects, source, options), replace };

@@ -7,8 +7,9 @@ import { HeadwaterError, show } from '../../../kernel/errors.js';
 import type { Layout } from '../../../kernel/layout.js';
 import { readHeader } from '../../../storage/history/commit-file.js';
 import { type CommitHeader, HISTORY_FORMAT, storedColumns } from '../../../storage/history/header.js';
-import { commitKey } from '../../../storage/history/keys.js';
-import { listAllFiles } from '../../../storage/history/listing.js';
+import { findFiles } from '../../../storage/history/index/files.js';
+import { mayBeClosed, noteFile } from '../../../storage/history/index/notes.js';
+import { commitKey, IMPORT_LOG } from '../../../storage/history/keys.js';
 import type { ObjectBody } from '../../../storage/ports.js';
 import type { Snapshot } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
@@ -55,9 +56,17 @@ const stalled = (source: string): HeadwaterError =>
   new HeadwaterError('unavailable', `A write to ${show(source)} stalled, and may not have been stored. Send it again.`);
 
 /** A compaction frees the numbers that it merges, so a writer that stalled can create one again. Readers ignore it. */
-async function checkNotCompacted(store: Store, { source, log, commit }: CommitHeader): Promise<void> {
-  const files = await listAllFiles(store.objects, source, log);
-  if (files.some(({ first, last }) => first < last && first <= commit && commit <= last)) throw stalled(source);
+async function checkNotCompacted(store: Store, { source, log, commit, token }: CommitHeader): Promise<void> {
+  const only = { log, after: { [log]: commit - 1 }, frontier: { [log]: commit } };
+  const { files } = await findFiles(store.objects, source, only);
+  if (files.length === 0 || files.some((file) => file.first < file.last || file.token !== token)) throw stalled(source);
+}
+
+/** Readers do not list a log that the index has closed. Whoever applies a commit first tells them that it has woken. */
+export async function noteIfWoken(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
+  const { source, log, commit } = header;
+  if (!before || log === IMPORT_LOG || !mayBeClosed(before.committedAt, store.clock.now())) return;
+  await noteFile(store.objects, source, { log, first: commit, last: commit });
 }
 
 export type CommitOutcome =
@@ -80,7 +89,10 @@ export async function createCommit(store: Store, header: CommitHeader, body: Obj
   }
   // The cursor is read last, so that a compacted number is never applied again.
   const cursor = await readCursor(store, source, log);
-  if (!hasPassed(cursor, header)) return { state: 'created', cursor };
+  if (!hasPassed(cursor, header)) {
+    await noteIfWoken(store, header, cursor);
+    return { state: 'created', cursor };
+  }
   await checkNotCompacted(store, header);
   return { state: 'finished' };
 }

@@ -6,6 +6,8 @@ import { QUIET_MS } from '../../../storage/online/expiry.js';
 import type { ReadableStore, Store } from '../../../storage/store.js';
 
 export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'position' | 'epoch'> & {
+  /** Left out by release 0.1.0, and by a rebuild. */
+  readonly committedAt?: number;
   readonly applied?: ApplyLags;
 };
 
@@ -21,10 +23,10 @@ export const hasPassed = (cursor: Cursor | undefined, { commit }: Pick<CommitHea
 
 /** Records that the commit is wholly applied. `before` is the cursor as it was read before applying. */
 export async function advanceCursor(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
-  const { source, log, logNumber, commit, records, position, epoch } = header;
+  const { source, log, logNumber, commit, records, position, epoch, committedAt } = header;
   const applied = await lagsAfter(store, before?.applied, header);
   await updateDocument<Cursor>(store, cursorKey(source, log), (cursor) =>
-    hasPassed(cursor, header) ? undefined : { logNumber, commit, records, position, epoch, applied },
+    hasPassed(cursor, header) ? undefined : { logNumber, commit, records, position, epoch, committedAt, applied },
   );
 }
 

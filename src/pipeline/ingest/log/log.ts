@@ -4,12 +4,12 @@ import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { type Commit, decodeCommit, encodeCommit, readHeader } from '../../../storage/history/commit-file.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { commitKey, IMPORT_LOG } from '../../../storage/history/keys.js';
-import { listAllFiles } from '../../../storage/history/listing.js';
+import { hasCommits } from '../../../storage/history/listing.js';
 import { releasesOf, type Snapshot, servingRelease } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
 import { untilSettled } from '../../../storage/support/retry.js';
 import { applyCommit, fitsInMemory } from './apply.js';
-import { createCommit, headerOf, type NextCommit } from './commit.js';
+import { createCommit, headerOf, type NextCommit, noteIfWoken } from './commit.js';
 import { advanceCursor, type Cursor, hasPassed, nextLogNumber, readCursor } from './cursor.js';
 
 export interface LogRef {
@@ -50,7 +50,7 @@ export async function nextCommit(store: Store, ref: LogRef): Promise<NextCommit 
   if (previous) return { source, log, commit: previous.commit + 1, previous, snapshot };
 
   // With its cursor lost, a log would be written again from the start, into numbers that a compaction has freed.
-  if ((await listAllFiles(store.objects, source, log)).some(({ last }) => last > 0)) {
+  if (await hasCommits(store.objects, source, log)) {
     if (await readCursor(store, source, log)) return undefined;
     const message = `The online store has lost its place in the history of ${show(source)}. Run "headwater rebuild".`;
     throw new HeadwaterError('not_ready', message);
@@ -78,6 +78,7 @@ export async function finishCommit(store: Store, { applyStored }: LogRef, header
   // The cursor is read last, so that a compacted number is never applied again.
   const cursor = await readCursor(store, header.source, header.log);
   if (hasPassed(cursor, header)) return;
+  await noteIfWoken(store, header, cursor);
   const snapshot = await store.registry.current(header.epoch);
   await (commit ? applyCommit(store, snapshot, commit) : applyStored!(store, snapshot, header));
   await advanceCursor(store, header, cursor);

@@ -3,20 +3,19 @@ import { parquetReadObjects } from 'hyparquet';
 import { show } from '../../../kernel/errors.js';
 import { SYSTEM } from '../../../kernel/layout.js';
 import { readHeader } from '../../../storage/history/commit-file.js';
-import { type LiveFile, listAllFiles, liveFiles } from '../../../storage/history/listing.js';
+import { type LiveFile, listFrom } from '../../../storage/history/listing.js';
 import type { Store } from '../../../storage/store.js';
 import { untilSettled } from '../../../storage/support/retry.js';
+import { readCursor } from '../log/cursor.js';
 
 /** `choose` returns undefined if a compaction has taken a file away. */
 function positionsIn(
   { objects, clock }: Store,
   source: string,
-  log: string,
-  choose: (files: LiveFile[]) => Promise<Iterable<LiveFile> | undefined>,
+  choose: () => Promise<Iterable<LiveFile> | undefined>,
 ): Promise<Set<string>> {
   return untilSettled(clock, `the history of ${show(source)}`, async () => {
-    const files = liveFiles(await listAllFiles(objects, source, log));
-    const chosen = files && (await choose(files));
+    const chosen = await choose();
     const positions = new Set<string>();
     for (const { key } of chosen ?? []) {
       const bytes = await objects.get(key);
@@ -30,7 +29,20 @@ function positionsIn(
 
 /** At least the positions in a log's commits past `after`. */
 export function positionsSince(store: Store, source: string, log: string, after: number): Promise<Set<string>> {
-  return positionsIn(store, source, log, async (files) => files.filter(({ last }) => last > after));
+  const choose = async () =>
+    (await listFrom(store.objects, source, log, Math.max(after, 0))).filter(({ last }) => last > after);
+  return positionsIn(store, source, choose);
+}
+
+/** The end of a log, back to a file from before the position. Undefined if a compaction has taken that file away. */
+async function filesReaching(store: Store, source: string, log: string, position: string) {
+  const last = (await readCursor(store, source, log))?.commit ?? 0;
+  for (let back = 16; ; back *= 8) {
+    const files = await listFrom(store.objects, source, log, Math.max(0, last - back));
+    if (back >= last) return files;
+    const header = await readHeader(store.objects, files[0]!.key);
+    if (!header || (header.position ?? '') < position) return header && files;
+  }
 }
 
 /** At least those of `wanted` that a shard's log holds. Its headers' positions never fall, so few files are read. */
@@ -40,7 +52,9 @@ export function positionsAmong(
   log: string,
   wanted: readonly string[],
 ): Promise<Set<string>> {
-  return positionsIn(store, source, log, async (files) => {
+  return positionsIn(store, source, async () => {
+    const files = wanted.length === 0 ? [] : await filesReaching(store, source, log, wanted.toSorted()[0]!);
+    if (!files) return undefined;
     const reached = new Map<number, string>();
     const chosen = new Set<LiveFile>();
     for (const position of wanted) {

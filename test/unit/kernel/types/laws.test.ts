@@ -82,7 +82,7 @@ describe.each(VALUE_TYPES)('%s', (type) => {
 
   test('comes back from a commit file, with either reader', async () => {
     const rows = [null, ...values];
-    const bytes = writePlainParquet([{ name: 'v', type, read: (value) => value }], rows, { key: 'k', value: 'v' });
+    const bytes = writePlainParquet([{ name: 'v', type, read: (value) => value }], rows, [{ key: 'k', value: 'v' }]);
     const file = workspace.file('parquet');
     await writeFile(file, bytes);
     const scan = `read_parquet(${filePath(file)})`;

@@ -1,0 +1,29 @@
+/** The commits that the index does not hold yet. They are found by listing each open log from its last indexed file. */
+import { getOwn } from '../../../kernel/values.js';
+import type { ObjectStore } from '../../ports.js';
+import { type Frontier, type LiveFile, listFrom, listLogs } from '../listing.js';
+import type { Index, Root } from './root.js';
+
+export function indexedFrontier({ open, closed }: Root): Frontier {
+  return { ...closed, ...Object.fromEntries(Object.entries(open).map(([log, { last }]) => [log, last])) };
+}
+
+export const lastIndexed = ({ open, closed }: Root, log: string): number =>
+  getOwn(open, log)?.last ?? getOwn(closed, log) ?? -1;
+
+export const isAwake = ({ root, notes }: Index, log: string): boolean =>
+  !Object.hasOwn(root.closed, log) || notes.some((note) => note.log === log);
+
+/** The logs that may have a tail: the open ones, the new ones, and the closed ones that have a note. */
+export async function logsAwake(objects: ObjectStore, source: string, index: Index): Promise<string[]> {
+  return (await listLogs(objects, source)).filter((log) => isAwake(index, log));
+}
+
+export async function listTail(objects: ObjectStore, source: string, index: Index, log: string): Promise<LiveFile[]> {
+  const last = lastIndexed(index.root, log);
+  const start = getOwn(index.root.open, log)?.first ?? Math.max(last, 0);
+  // A merged file can begin before that and reach into the tail, where a writer that stalled may hide the gap.
+  const merged = index.notes.filter((note) => note.log === log && note.last > last);
+  const from = merged.reduce((least, { first }) => Math.min(least, first), start);
+  return (await listFrom(objects, source, log, from)).filter((file) => file.last > last);
+}

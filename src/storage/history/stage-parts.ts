@@ -1,0 +1,154 @@
+/** Fetches what parts need of their files, or of the files that have replaced them. */
+import { rm } from 'node:fs/promises';
+import { filePath, text } from '../duckdb/text.js';
+import type { Workspace } from '../duckdb/workspace.js';
+import type { ObjectStore } from '../ports.js';
+import { mapAll } from '../support/map-all.js';
+import { SYSTEM_COLUMNS } from './commit-file.js';
+import { readFooter } from './footer.js';
+import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
+import { commitKey } from './keys.js';
+import { type Commits, type HistoryFile, LISTING_ATTEMPTS, listFrom, missingHistory } from './listing.js';
+import { downloadPartial } from './partial-file.js';
+import type { HistoryPart } from './parts.js';
+import { mayHold, type Selection } from './selection.js';
+
+/** A file, and what is wanted of it. Only a file of one commit needs its token checked. */
+interface Wanted extends Commits {
+  readonly key: string;
+  readonly size: number;
+  readonly token?: string;
+  readonly selections: readonly Selection[];
+}
+
+interface StagedParts extends Wanted {
+  readonly path: string;
+  readonly header: CommitHeader;
+}
+
+/** The names of the stored columns to fetch of a file, beside the `SYSTEM` ones. */
+type ColumnsToFetch = (header: CommitHeader) => readonly string[];
+
+/** A smaller file is taken whole, in one request. */
+const SMALL_BYTES = 256 * 1024;
+
+export const fileList = (files: readonly { path: string }[]): string =>
+  `[${files.map(({ path }) => filePath(path)).join(', ')}]`;
+
+export async function withHeaders<File extends { key: string; path: string }>(
+  workspace: Workspace,
+  files: readonly File[],
+): Promise<(File & { header: CommitHeader })[]> {
+  if (files.length === 0) return [];
+  const rows = await workspace.rows(
+    `SELECT file_name, decode(value) FROM parquet_kv_metadata(${fileList(files)}) WHERE key = ${text(HEADER_KEY)}::BLOB`,
+  );
+  const headers = new Map(rows as [string, string][]);
+  return files.map((file) => ({ ...file, header: parseHeader(headers.get(file.path), file.key) }));
+}
+
+/** Joins selections of neighbouring commits, as a merged file may stand for thousands of parts. */
+function joined(selections: readonly Selection[]): Selection[] {
+  const byRest = new Map<string, Selection[]>();
+  for (const selection of selections.toSorted((a, b) => a.from - b.from)) {
+    const rest = JSON.stringify([selection.eventTime, selection.knownTime, selection.share]);
+    const run = byRest.get(rest) ?? [];
+    const previous = run.at(-1);
+    if (previous?.through === selection.from - 1) run[run.length - 1] = { ...previous, through: selection.through };
+    else run.push(selection);
+    byRest.set(rest, run);
+  }
+  return [...byRest.values()].flat();
+}
+
+function groupedBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return [...groups.values()];
+}
+
+const oncePerFile = (files: readonly Wanted[]): Wanted[] =>
+  groupedBy(files, ({ key }) => key).map((same) => ({
+    ...same[0]!,
+    selections: joined(same.flatMap(({ selections }) => selections)),
+  }));
+
+/** False if the file has gone. */
+async function fetchFile(objects: ObjectStore, file: Wanted, path: string, columnsOf: ColumnsToFetch) {
+  if (objects.isLocal || file.size <= SMALL_BYTES) return objects.download(file.key, path);
+  for (let attempt = 0; attempt < LISTING_ATTEMPTS; attempt++) {
+    const footer = await readFooter(objects, file.key);
+    if (!footer) return false;
+    const all = footer.metadata.row_groups;
+    const groups = all.filter((group) => file.selections.some((selection) => mayHold(group, selection)));
+    const own = columnsOf(footer.header);
+    if (groups.length === all.length && own.length === footer.header.columns.length) break;
+    const columns = new Set([...SYSTEM_COLUMNS.map(({ name }) => name), ...own]);
+    if (await downloadPartial(objects, footer, { groups, columns }, path)) return true;
+    await rm(path);
+  }
+  return objects.download(file.key, path);
+}
+
+/** Moves the selections of one log's files to the merged files that now hold their commits, where there are any. */
+async function successors(objects: ObjectStore, source: string, files: readonly Wanted[], gone: ReadonlySet<string>) {
+  const from = files.reduce((least, { first }) => Math.min(least, first), Infinity);
+  const through = files.reduce((most, { last }) => Math.max(most, last), 0);
+  const lost = files.filter(({ key }) => gone.has(key));
+  const isUsable = ({ key, first, last }: HistoryFile): boolean =>
+    !gone.has(key) && (first < last || !lost.some((file) => file.first <= first && first <= file.last));
+  const live = await listFrom(objects, source, files[0]!.log, from, through, isUsable);
+  return files.flatMap((file): Wanted[] => {
+    const holders = live.filter(({ from, last }) => from <= file.last && last >= file.first);
+    if (!gone.has(file.key) && holders.every(({ first, last }) => first === last)) return [file];
+    return holders.flatMap(({ from, ...holder }) => {
+      const selections = file.selections
+        .map((each) => ({ ...each, from: Math.max(each.from, from), through: Math.min(each.through, holder.last) }))
+        .filter((each) => each.from <= each.through);
+      return selections.length > 0 ? [{ ...holder, selections }] : [];
+    });
+  });
+}
+
+/** Copies the parts' records, and perhaps others, into the workspace, where no compaction can take them away. */
+export async function stageParts(
+  workspace: Workspace,
+  objects: ObjectStore,
+  source: string,
+  parts: readonly HistoryPart[],
+  columnsOf: ColumnsToFetch,
+): Promise<StagedParts[]> {
+  let staged: StagedParts[] = [];
+  const gone = new Set<string>();
+  let wanted = oncePerFile(
+    parts.map((part) => {
+      const { log, first, last, size, token } = part;
+      return { key: commitKey(source, log, first, last), log, first, last, size, token, selections: [part] };
+    }),
+  );
+  for (let attempt = 0; wanted.length > 0; attempt++) {
+    if (attempt === LISTING_ATTEMPTS) throw missingHistory(source);
+    const compacted = new Set<string>();
+    const fetch = async (file: Wanted) => {
+      // Where one small file has gone, so have thousands of its neighbours.
+      if (file.first === file.last && compacted.has(file.log)) return [];
+      const path = workspace.file('parquet');
+      if (await fetchFile(objects, file, path, columnsOf)) return [{ ...file, path }];
+      gone.add(file.key);
+      compacted.add(file.log);
+      return [];
+    };
+    const fetched = await withHeaders(workspace, (await mapAll(wanted, fetch, { concurrency: 16 })).flat());
+    // A compaction frees the numbers that it merges, and a writer that stalled can put another commit under one.
+    for (const { key, first, last, token, header } of fetched)
+      if (first === last && token !== undefined && token !== header.token) gone.add(key);
+    const found = fetched.filter(({ key }) => !gone.has(key));
+    staged = staged.concat(found);
+    const keys = new Set(found.map(({ key }) => key));
+    const left = wanted.filter(({ key }) => !keys.has(key));
+    const move = (files: Wanted[]) => successors(objects, source, files, gone);
+    const logs = groupedBy(left, ({ log }) => log);
+    wanted = oncePerFile((await mapAll(logs, move, { concurrency: 16 })).flat());
+  }
+  return staged;
+}
