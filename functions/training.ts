@@ -1,5 +1,8 @@
-import { type JobStep, runStep } from '../src/pipeline/sliced-job.js';
+import { type JobEvent, runStep } from '../src/pipeline/jobs/steps.js';
 import { TRAINING_JOB } from '../src/pipeline/training/jobs/training-steps.js';
+import { setting } from './environment.js';
 import { store } from './store.js';
 
-export const handler = (event: JobStep) => runStep(TRAINING_JOB, store, event);
+const limits = JSON.parse(setting('stepLimits'));
+
+export const handler = (event: JobEvent) => runStep(TRAINING_JOB, store, event, limits);

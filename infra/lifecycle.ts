@@ -4,24 +4,17 @@ import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { BUNDLE_FILE, ENVIRONMENT } from '../src/adapters/aws/deployment.js';
-import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { SLICE_BYTES } from '../src/operations/backfill/fan-out.js';
 import type { Definitions } from '../src/storage/registry/definitions.js';
 import { MAINTENANCE_ACCESS } from './access.js';
 import type { FunctionFactory } from './function-factory.js';
-import { addSlicedJob } from './sliced-job.js';
+import { addStagedJob, bytesInContext, workerProps } from './staged-job.js';
 import { grantRunning } from './training.js';
 
 /** `cdk deploy -c headwater:force=true` is the deploy's `apply --force`. */
 const FORCE_CONTEXT = 'headwater:force';
 /** How much history each slice of a large backfill takes. */
 const SLICE_CONTEXT = 'headwater:backfillSliceBytes';
-
-function sliceBytesOf(stack: Stack): number {
-  const given: unknown = stack.node.tryGetContext(SLICE_CONTEXT) ?? SLICE_BYTES;
-  if (Number(given) >= 1) return Number(given);
-  throw new HeadwaterError('invalid_definition', `${SLICE_CONTEXT} is ${show(given)}. Give a number of bytes.`);
-}
 
 export const MAINTENANCE_FUNCTION = {
   access: MAINTENANCE_ACCESS,
@@ -39,14 +32,16 @@ export function addLifecycle(
   functions: FunctionFactory,
   definitions: Definitions,
 ): { applied: CustomResource; maintenance: IFunction } {
-  const sliceBytes = { [ENVIRONMENT.backfillSliceBytes]: String(sliceBytesOf(stack)) };
+  const sliceBytes = { [ENVIRONMENT.backfillSliceBytes]: String(bytesInContext(stack, SLICE_CONTEXT) ?? SLICE_BYTES) };
+  const size = workerProps(stack);
   const worker = functions.create('Backfill', {
     ...MAINTENANCE_FUNCTION,
+    ...size,
     entry: 'backfill',
     description: 'Runs one step of a large backfill',
-    environment: sliceBytes,
+    environment: { ...size.environment, ...sliceBytes },
   });
-  const backfills = addSlicedJob(stack, 'BackfillJob', worker);
+  const backfills = addStagedJob(stack, 'BackfillJob', worker);
   const environment = { ...sliceBytes, [ENVIRONMENT.backfillJob]: backfills.stateMachineArn };
 
   const apply = functions.create('Apply', {

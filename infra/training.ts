@@ -1,6 +1,6 @@
 /** Training sets: the job's worker and state machine, and the routes that submit and follow a job. */
 
-import { CfnOutput, Duration, Size } from 'aws-cdk-lib';
+import { CfnOutput } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
@@ -11,7 +11,7 @@ import { type Access, accessStatements, REGISTRY } from './access.js';
 import type { Route } from './api.js';
 import { grantFind } from './grants.js';
 import type { StoreContext } from './parts.js';
-import { addSlicedJob } from './sliced-job.js';
+import { addStagedJob, workerProps } from './staged-job.js';
 
 const ROUTES: Route[] = ['POST /v1/training-sets', 'POST /v1/training-sets/uploads', 'GET /v1/training-sets/{id}'];
 
@@ -39,13 +39,9 @@ export function addTraining({ stack, functions, api }: StoreContext): StateMachi
     entry: 'training',
     description: 'Runs one step of a training-set job',
     access: WORKER_ACCESS,
-    duckDb: true,
-    // The most that a new account allows.
-    memorySize: 3008,
-    ephemeralStorageSize: Size.gibibytes(10),
-    timeout: Duration.minutes(15),
+    ...workerProps(stack),
   });
-  const machine = addSlicedJob(stack, 'TrainingJob', worker);
+  const machine = addStagedJob(stack, 'TrainingJob', worker);
   const routes = functions.create('TrainingApi', {
     entry: 'training-api',
     description: 'Submits training-set jobs and reports on them',

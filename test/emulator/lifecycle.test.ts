@@ -16,6 +16,7 @@ import { updateDocument } from '../../src/storage/documents.js';
 import { listLiveFiles } from '../../src/storage/history/listing.js';
 import { headwater, trainingRows } from '../support/emulator/cli.js';
 import { emulator, eventually, freshKey, invoke, stackResources } from '../support/emulator/deployment.js';
+import { workersByStage } from '../support/emulator/executions.js';
 import { deniedCalls } from '../support/emulator/recorded-calls.js';
 import { caughtUp } from '../support/emulator/streams.js';
 import { DAY, everythingIn, purchase, shop } from '../support/lifecycle.js';
@@ -74,7 +75,7 @@ beforeAll(async () => {
   define('');
   await deploy(emulator, {
     app: 'dist/infra/app.js',
-    context: { stack: name, features, 'headwater:backfillSliceBytes': 8000 },
+    context: { stack: name, features, 'headwater:backfillSliceBytes': 8000, 'headwater:jobTaskBytes': 16_000 },
   });
   stack = await openStack(name);
 });
@@ -119,6 +120,8 @@ test('a large backfill runs as slices on Step Functions, while the stream goes o
   await eventually(async () => {
     const { executions } = await new SFNClient().send(new ListExecutionsCommand({ stateMachineArn }));
     expect(executions[0]).toMatchObject({ status: 'SUCCEEDED' });
+    const [partition, fill] = await workersByStage(executions[0].executionArn);
+    expect(Math.min(partition, fill)).toBeGreaterThan(1);
   });
 });
 

@@ -1,6 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { GetExecutionHistoryCommand, SFNClient } from '@aws-sdk/client-sfn';
 import { expect, test } from 'vitest';
 import { OUTPUTS } from '../../src/adapters/aws/deployment.js';
 import { openStack } from '../../src/adapters/deployed/stack.js';
@@ -8,6 +7,7 @@ import { HttpApi } from '../../src/apps/client/http.js';
 import { apiSigner } from '../../src/apps/client/signing.js';
 import { headwater } from '../support/emulator/cli.js';
 import { eventually, freshKey, STACK } from '../support/emulator/deployment.js';
+import { workersByStage } from '../support/emulator/executions.js';
 import { jsonl, tempFolder } from '../support/project.js';
 import { seeded } from '../support/random.js';
 import { differences, reference } from '../support/reference.js';
@@ -37,7 +37,7 @@ test('many slices equal one, over two entities, with labels and results moved by
     UnitPrice: int(1, 999) / 100,
     InvoiceDate: at(int(0, 400)),
   }));
-  const labels = Array.from({ length: 200 }, () => ({ ...keys(), at: at(int(24, 400)) }));
+  const labels = Array.from({ length: 900 }, () => ({ ...keys(), at: at(int(24, 400)) }));
   const folder = tempFolder();
   const file = (name: string, content?: string | Buffer) => {
     if (content) writeFileSync(path.join(folder, name), content);
@@ -55,9 +55,10 @@ test('many slices equal one, over two entities, with labels and results moved by
   const many = readRows(await convert(result, file('many.jsonl')));
 
   const executionArn = `${stack.outputs.get(OUTPUTS.trainingJob).replace(':stateMachine:', ':execution:')}:${job.id}`;
-  const { events } = await new SFNClient().send(new GetExecutionHistoryCommand({ executionArn, maxResults: 1000 }));
-  const fanOut = events.find((event) => event.stateEnteredEventDetails?.name === 'Slices');
-  expect(JSON.parse(fanOut.stateEnteredEventDetails.input).prepared.slices).toHaveLength(6);
+  const [reading, survey, partition, sweep, assemble, join] = await workersByStage(executionArn);
+  for (const workers of [reading, survey, partition, assemble]) expect(workers).toBeGreaterThan(1);
+  expect(sweep).toBeGreaterThanOrEqual(6);
+  expect(join).toBe(1);
 
   await headwater('--stack', STACK, 'training-set', '--reproduce', job.id, '--slices', '1', '--out', file('one.jsonl'));
   expect(many).toEqual(readRows(file('one.jsonl')));
@@ -65,7 +66,7 @@ test('many slices equal one, over two entities, with labels and results moved by
   const expected = reference({ imported_shop_lines: known });
   expect(many).toMatchObject(labels);
   expect(many.flatMap((row) => differences(row, expected(importedShop, row, Date.parse(row.at))))).toEqual([]);
-  expect(many.filter((row) => row.spend_7d && row.buyers_7d).length).toBeGreaterThan(150);
+  expect(many.filter((row) => row.spend_7d && row.buyers_7d).length).toBeGreaterThan(675);
   await eventually(async () => expect(await stack.store.objects.list(`training-sets/work/${job.id}/`)).toEqual([]));
 });
 

@@ -5,6 +5,7 @@ import { writeFile } from '../../src/formats/files/write.js';
 import { buildTrainingSet, reproduceTrainingSet } from '../../src/pipeline/training/training-set.js';
 import { filePath } from '../../src/storage/duckdb/text.js';
 import { withWorkspace } from '../../src/storage/duckdb/workspace.js';
+import { memoryStore } from './memory-store.js';
 import { iso, project } from './project.js';
 import { seeded } from './random.js';
 
@@ -66,8 +67,8 @@ export async function convert(file: string, out: string): Promise<string> {
 }
 
 /** A project whose `build` and `reproduce` give the summary, with the rows as `values`. */
-export async function trainingProject(text = SHOP) {
-  const p = await project(text);
+export async function trainingProject(text = SHOP, store = memoryStore()) {
+  const p = await project(text, store);
   const written = async (run, options) => {
     const out = path.join(p.folder, 'out.jsonl');
     return { ...(await run(p.store, { out, ...options })), values: readRows(out) };

@@ -32,8 +32,15 @@ def run_job(api: Api, labels: pa.Table | None, **fields: object) -> dict[str, An
 
 
 def rows_of_job(api: Api, job: str) -> pa.Table:
-    # Asked again each time, as a link expires.
-    return from_parquet(api.download(api.read(route("training-sets", job))["url"]))
+    def links() -> list[str]:
+        # Asked again for each file, as a link expires.
+        state = api.read(route("training-sets", job))
+        return list(state.get("files") or [state["url"]])
+
+    first, *rest = links()
+    tables = [from_parquet(api.download(first))]
+    tables += [from_parquet(api.download(links()[part + 1])) for part in range(len(rest))]
+    return pa.concat_tables(tables)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,8 @@ export const ENVIRONMENT = {
   /** The state machine of large backfills, and how much history each of its slices takes. */
   backfillJob: 'HEADWATER_BACKFILL_JOB',
   backfillSliceBytes: 'HEADWATER_BACKFILL_SLICE_BYTES',
+  /** JSON: the `StepLimits` of a Lambda that runs a job's steps. */
+  stepLimits: 'HEADWATER_STEP_LIMITS',
   /** The source that an aggregator takes in. */
   source: 'HEADWATER_SOURCE',
   /** JSON: each source's stream, by name or ARN. */

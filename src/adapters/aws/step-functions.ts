@@ -1,5 +1,5 @@
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
-import type { JobRunner } from '../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../pipeline/jobs/job.js';
 import { systemClock } from '../../storage/ports.js';
 import { clientSettings, nameOf, retrying } from './calls.js';
 

@@ -1,7 +1,8 @@
 /** Where a command's training-set jobs run. */
 import { OUTPUTS } from '../../adapters/aws/deployment.js';
 import type { OpenStack } from '../../adapters/deployed/stack.js';
-import { type JobRunner, localRunner } from '../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../pipeline/jobs/job.js';
+import { localRunner } from '../../pipeline/jobs/steps.js';
 import type { Context } from './context.js';
 
 export async function stackTrainingRunner({ outputs }: OpenStack): Promise<JobRunner> {

@@ -1,4 +1,4 @@
-import type { JobRunner } from '../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../pipeline/jobs/job.js';
 import { serveOnLoopback } from '../http/loopback.js';
 import type { Routes } from '../http/router.js';
 import { catalogRoutes } from '../http/routes/catalog.js';

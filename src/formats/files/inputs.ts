@@ -17,6 +17,8 @@ export interface InputFile {
   readonly partitions?: readonly Partition[];
   /** Marks a chunk of a stream of JSON Lines, and gives the line of the stream on which it starts. */
   readonly streamLine?: number;
+  /** For a Parquet file that is read alone: only these rows, from 0. The other row groups need not be there. */
+  readonly rows?: { readonly from: number; readonly to: number };
 }
 
 const NOT_DATA =

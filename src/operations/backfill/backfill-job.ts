@@ -1,124 +1,142 @@
-/** A backfill as slices of keys. Only `prepare` reads history; each slice fills its own keys, and `assemble` switches. */
-import { readdir, rm } from 'node:fs/promises';
-import path from 'node:path';
-import { HeadwaterError } from '../../kernel/errors.js';
-import { MAX_SLICES, type SlicedJob } from '../../pipeline/sliced-job.js';
-import { decodeDocument, encodeDocument } from '../../storage/documents.js';
-import { parquetSql } from '../../storage/duckdb/parquet.js';
-import { text } from '../../storage/duckdb/text.js';
-import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
-import { type Fill, fillEntries, fillEntriesSql, keyColumnsOf } from '../../storage/online/fill.js';
+/** A backfill as a job. `partition` cuts history into slices of keys, `fill` writes each, and then lookups switch. */
+import { SYSTEM } from '../../kernel/layout.js';
+import type { ViewPlan } from '../../kernel/plan.js';
+import {
+  cutSql,
+  fewestSlices,
+  gatherSlice,
+  type PartsTask,
+  partsTasks,
+  recordHashes,
+  sliceHistory,
+  withinSql,
+} from '../../pipeline/jobs/history-slices.js';
+import { planned, type Stage, type StagedJob, type Step } from '../../pipeline/jobs/job.js';
+import { MAX_SLICES, upTo } from '../../pipeline/jobs/limits.js';
+import { findShare, scatter } from '../../pipeline/jobs/shuffle.js';
+import { withStepWorkspace } from '../../pipeline/jobs/workspace.js';
+import { needsFrom } from '../../storage/history/needs.js';
+import { findParts } from '../../storage/history/parts.js';
+import { scanParts } from '../../storage/history/scan.js';
+import type { Snapshot } from '../../storage/registry/registry.js';
 import type { Release } from '../../storage/registry/state.js';
-import { usedGenerations } from '../../storage/registry/update.js';
 import type { Store } from '../../storage/store.js';
-import { mapAll } from '../../storage/support/map-all.js';
-import { uniqueToken } from '../../storage/support/token.js';
 import { switchTo, viewsToFill } from '../releases/next-release.js';
 import { retireIfUnused } from '../releases/retired.js';
-import { fillsOf } from './backfill.js';
-import { BACKFILLS_PREFIX, deleteSlices, historyBytes, recordFailure, releaseId, SLICE_BYTES } from './fan-out.js';
+import { firstFill } from './backfill.js';
+import { BACKFILLS_PREFIX, bytesOf, deleteSlices, recordFailure, releaseId, SLICE_BYTES } from './fan-out.js';
+import { closeHistory } from './fence.js';
+import { fillSlice } from './fill-slice.js';
+import { generationOf, horizonOf, type Reading, readingOf } from './reading.js';
 
-const TRANSFERS = { concurrency: 8 };
-
-interface Slice extends Pick<Fill, 'generation' | 'mark'> {
-  readonly view: string;
-  /** Object keys. */
-  readonly files: readonly string[];
+interface ViewCut extends Pick<Reading, 'publishes'> {
+  readonly name: string;
+  readonly source: string;
+  readonly slices: number;
 }
 
-interface JobPlan {
+interface Plan {
   readonly release: Release;
-  readonly slices: readonly Slice[];
+  readonly horizon: number;
+  readonly views: readonly ViewCut[];
 }
 
-const planKey = (id: string): string => `${BACKFILLS_PREFIX}${id}/plan.json`;
-
-/** Undefined if the job has been overtaken, or has ended. */
-async function readPlan({ objects }: Store, id: string): Promise<JobPlan | undefined> {
-  const bytes = await objects.get(planKey(id));
-  return bytes && decodeDocument<JobPlan>(bytes, planKey(id));
+/** `view` is an index into the plan's. */
+interface Scattered {
+  readonly view: number;
+  readonly key: string;
 }
 
-const lostFiles = (id: string) =>
-  new HeadwaterError('conflict', `The working files of backfill ${id} are gone. Maintenance starts it again.`);
+const REMEDY = 'Shorten its windows, or run apply --stack on a larger machine, which fills it in one process.';
 
-async function storeSlices(
-  store: Store,
-  workspace: Workspace,
-  id: string,
-  fill: Fill,
-  count: number,
-): Promise<Slice[]> {
-  const { view, generation, mark } = fill;
-  const folder = workspace.file('slices');
-  await workspace.run(`COPY (SELECT *, hash(${[0, ...keyColumnsOf(view)]}) % ${count} AS slice FROM (${fillEntriesSql(store, fill)}))
-    TO ${text(folder)} (FORMAT parquet, PARTITION_BY (slice))`);
-  const upload = async (name: string): Promise<Slice> => {
-    const files: string[] = [];
-    for (const file of await readdir(path.join(folder, name))) {
-      files.push(`${BACKFILLS_PREFIX}${id}/${uniqueToken()}.parquet`);
-      await store.objects.put(files.at(-1)!, { file: path.join(folder, name, file) });
-    }
-    return { view: view.name, generation, mark, files };
-  };
-  const slices = await mapAll(await readdir(folder), upload, TRANSFERS);
-  await rm(folder, { recursive: true });
-  return slices;
-}
+const definitionsOf = async ({ store }: Step, { release }: Plan) => (await store.registry.load(release))!.loaded;
 
-async function prepare(store: Store, id: string, sliceBytes: number): Promise<number> {
-  const snapshot = await store.registry.refresh();
-  if (!snapshot.next || !id.startsWith(releaseId(snapshot.next))) {
-    // An earlier attempt's plan would lead `assemble` to switch, though no slice has run.
-    await deleteSlices(store, id);
-    return 0;
-  }
-  const { loaded: _, ...release } = snapshot.next;
-  const groups = await viewsToFill(store, snapshot);
-  const slices: Slice[] = [];
-  for (const views of groups) {
-    const wanted = Math.ceil((await historyBytes(store, views[0]!.source.name)) / sliceBytes);
-    const count = Math.min(wanted, Math.floor(MAX_SLICES / groups.flat().length));
-    await withWorkspace(store.scratch, async (workspace) => {
-      for (const fill of await fillsOf(store, workspace, snapshot, views)) {
-        slices.push(...(await storeSlices(store, workspace, id, fill, count)));
-      }
+const FILL: Stage<Plan & { scattered: Scattered[] }, { view: number; slice: number }, undefined> = {
+  name: 'fill',
+  async run(step, plan, task, resumeAt) {
+    const { name, source, slices, publishes } = plan.views[task.view]!;
+    const keys = plan.scattered.filter(({ view }) => view === task.view).map(({ key }) => key);
+    const share = await findShare(step, keys, task.slice);
+    if (share.isEmpty) return undefined;
+    const { catalog, layouts } = await definitionsOf(step, plan);
+    const view = catalog.views.get(name)!;
+    const generation = generationOf(plan.release, view);
+    const paused = await withStepWorkspace(step, async (workspace) => {
+      const keyColumns = view.keys.map(({ stored }) => stored);
+      const rows = await gatherSlice(step, workspace, share, { view, keyColumns, remedy: REMEDY });
+      const history = sliceHistory(rows, layouts.get(source)!, needsFrom([view], plan.horizon).columns);
+      const fill = await firstFill(workspace, view, generation, history, publishes);
+      const records = await workspace.count(history);
+      return fillSlice(step, workspace, fill, { slice: task.slice, slices, records }, resumeAt);
     });
+    await retireIfUnused(step.store, name, generation);
+    return paused;
+  },
+  async finish({ store }, { release }) {
+    await switchTo(store, release);
+    return undefined;
+  },
+};
+
+const PARTITION: Stage<Plan, PartsTask, Scattered[]> = {
+  name: 'partition',
+  async run(step, plan, { source, parts }) {
+    const { catalog, layouts } = await definitionsOf(step, plan);
+    const cuts = plan.views.filter((cut) => cut.source === source);
+    const viewOf = ({ name }: ViewCut): ViewPlan => catalog.views.get(name)!;
+    return withStepWorkspace(step, async (workspace) => {
+      const needs = needsFrom(cuts.map(viewOf), plan.horizon);
+      const history = await scanParts(workspace, step.store.objects, source, layouts.get(source)!, parts, needs);
+      const scattered: Scattered[] = [];
+      for (const cut of cuts) {
+        const [view, { slices }] = [viewOf(cut), cut];
+        const { columns, eventTime } = needsFrom([view], plan.horizon);
+        const where = [withinSql(view, eventTime), `${SYSTEM.epoch} < ${generationOf(plan.release, view)}`];
+        const query = cutSql(history, { columns, hashes: recordHashes(view), slices, where });
+        scattered.push({ view: plan.views.indexOf(cut), key: await scatter(step, workspace, query, slices) });
+      }
+      return scattered;
+    });
+  },
+  async finish(_step, plan, results) {
+    const tasks = plan.views.flatMap(({ slices }, view) => upTo(slices).map((slice) => ({ view, slice })));
+    return planned(FILL, { ...plan, scattered: results.flat() }, tasks);
+  },
+};
+
+/** Undefined once the job's release serves, or another has taken its place. */
+async function whileFilling(store: Store, id: string): Promise<Snapshot | undefined> {
+  const snapshot = await store.registry.refresh();
+  return snapshot.next && id.startsWith(releaseId(snapshot.next)) ? snapshot : undefined;
+}
+
+async function start(step: Step, sliceBytes: number) {
+  const { store, id } = step;
+  const snapshot = await whileFilling(store, id);
+  if (!snapshot) return undefined;
+  const { loaded: _, ...release } = snapshot.next!;
+  const horizon = horizonOf(store);
+  const views: ViewCut[] = [];
+  const tasks: PartsTask[][] = [];
+  for (const group of await viewsToFill(store, snapshot)) {
+    const source = group[0]!.source.name;
+    await closeHistory(store, snapshot, group);
+    const { filter, publishes } = await readingOf(store, snapshot, group, horizon);
+    const { parts } = await findParts(store.objects, source, filter);
+    const slices = Math.max(fewestSlices(step, parts), Math.min(MAX_SLICES, Math.ceil(bytesOf(parts) / sliceBytes)));
+    views.push(...group.map(({ name, keys }) => ({ name, source, slices: keys.length > 0 ? slices : 1, publishes })));
+    tasks.push(partsTasks(step, source, parts));
   }
-  // Of two attempts at this step, the slices must all be one's.
-  await store.objects.create(planKey(id), encodeDocument({ release, slices } satisfies JobPlan));
-  const plan = await readPlan(store, id);
-  if (plan) return plan.slices.length;
-  throw lostFiles(id);
+  return planned(PARTITION, { release, horizon, views }, tasks.flat());
 }
 
-async function runSlice(store: Store, id: string, index: number): Promise<void> {
-  const plan = await readPlan(store, id);
-  if (!plan) throw lostFiles(id);
-  const { view: name, generation, mark, files } = plan.slices[index]!;
-  if (!usedGenerations(await store.registry.refresh()).has(`${name}/${generation}`)) return;
-  const view = (await store.registry.load(plan.release))!.loaded.catalog.views.get(name)!;
-  await withWorkspace(store.scratch, async (workspace) => {
-    const paths = files.map(() => workspace.file('parquet'));
-    const found = await mapAll(files, (key, at) => store.objects.download(key, paths[at]!), TRANSFERS);
-    if (found.includes(false)) throw lostFiles(id);
-    await fillEntries(store, workspace, { view, generation, mark }, parquetSql(paths));
-  });
-  await retireIfUnused(store, name, generation);
-}
-
-export function backfillJob(sliceBytes = SLICE_BYTES): SlicedJob {
+export function backfillJob(sliceBytes = SLICE_BYTES): StagedJob {
   return {
-    prepare: (store, id) => prepare(store, id, sliceBytes),
-    runSlice,
-    async assemble(store, id) {
-      const plan = await readPlan(store, id);
-      if (plan) await switchTo(store, plan.release);
-      await deleteSlices(store, id);
-    },
-    async fail(store, id, { message }) {
-      await recordFailure(store, id, message);
-      await deleteSlices(store, id);
-    },
+    stages: [PARTITION, FILL],
+    folder: (id) => `${BACKFILLS_PREFIX}${id}/`,
+    start: (step) => start(step, sliceBytes),
+    isOver: async (store, id) => !(await whileFilling(store, id)),
+    recordFailure: (store, id, { message }) => recordFailure(store, id, message),
+    cleanUp: deleteSlices,
   };
 }

@@ -2,16 +2,9 @@
 
 import { SYSTEM } from '../../kernel/layout.js';
 import type { ViewPlan } from '../../kernel/plan.js';
-import { getOwn } from '../../kernel/values.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
-import { type Frontier, pastFrontier } from '../../storage/history/listing.js';
-import {
-  listPublishes,
-  needsPublish,
-  PUBLISHED,
-  type Publish,
-  publishedRelation,
-} from '../../storage/history/publishes.js';
+import { needsFrom } from '../../storage/history/needs.js';
+import { listPublishes, PUBLISHED, type Publish, publishedRelation } from '../../storage/history/publishes.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import { type Fill, fillView } from '../../storage/online/fill.js';
 import { BACKFILL_LOG } from '../../storage/online/writer.js';
@@ -19,52 +12,26 @@ import type { LoadedRelease, Snapshot } from '../../storage/registry/registry.js
 import type { PendingPublish } from '../../storage/registry/state.js';
 import type { Progress, Store } from '../../storage/store.js';
 import { retireIfUnused } from '../releases/retired.js';
-import { fenceLogs, sealPublishes } from './fence.js';
-
-const FIRST_FILL = { logNumber: BACKFILL_LOG, commit: 0 };
-
-const generationOf = (release: LoadedRelease, view: ViewPlan): number => getOwn(release.views, view.name)!.generation;
-
-async function historyOf(store: Store, workspace: Workspace, release: LoadedRelease, source: string, since: Frontier) {
-  const layout = release.loaded.layouts.get(source)!;
-  return (await scanHistory(workspace, store.objects, source, layout, { only: pastFrontier(since) })).relation;
-}
+import { closeHistory } from './fence.js';
+import { generationOf, horizonOf, type Reading, readingOf } from './reading.js';
 
 async function lastPublishOf(workspace: Workspace, history: string, publishes: readonly Publish[]): Promise<string> {
   const published = await publishedRelation(workspace, history, publishes);
   return `(FROM ${published} WHERE ${PUBLISHED.by} = ${publishes.at(-1)?.epoch ?? 0})`;
 }
 
-/** What a table had published when its generation began. */
-async function publishedFill(store: Store, workspace: Workspace, snapshot: Snapshot, view: ViewPlan): Promise<Fill> {
-  const release = snapshot.next!;
-  const generation = generationOf(release, view);
-  await sealPublishes(store, snapshot, view.name);
-  const publishes = await listPublishes(store.objects, view.name, generation);
-  const isSnapshot = view.publish === 'snapshot';
-  const last = getOwn(snapshot.published, view.name);
-  const since = isSnapshot && last && last.epoch === publishes.at(-1)?.epoch ? last.since : {};
-  const written = await historyOf(store, workspace, release, view.name, since);
-  const history = await (isSnapshot ? lastPublishOf : publishedRelation)(workspace, written, publishes);
-  return { view, generation, history, mark: FIRST_FILL };
-}
-
-/** What each of these views of one source needs, in the release that is being filled. History is read once. */
-export async function fillsOf(
-  store: Store,
+/** What a new generation takes of a history relation: what was committed, or published, before it began. */
+export async function firstFill(
   workspace: Workspace,
-  snapshot: Snapshot,
-  views: readonly ViewPlan[],
-): Promise<Fill[]> {
-  const release = snapshot.next!;
-  const source = views[0]!.source.name;
-  if (needsPublish(views[0]!)) return [await publishedFill(store, workspace, snapshot, views[0]!)];
-  await fenceLogs(store, source, Math.max(...views.map((view) => generationOf(release, view))));
-  const relation = await historyOf(store, workspace, release, source, {});
-  return views.map((view) => {
-    const generation = generationOf(release, view);
-    return { view, generation, history: `(FROM ${relation} WHERE ${SYSTEM.epoch} < ${generation})`, mark: FIRST_FILL };
-  });
+  view: ViewPlan,
+  generation: number,
+  written: string,
+  publishes: Reading['publishes'],
+): Promise<Fill> {
+  const history = publishes
+    ? await (view.publish === 'snapshot' ? lastPublishOf : publishedRelation)(workspace, written, publishes)
+    : `(FROM ${written} WHERE ${SYSTEM.epoch} < ${generation})`;
+  return { view, generation, history, mark: { logNumber: BACKFILL_LOG, commit: 0 } };
 }
 
 async function runFill(store: Store, workspace: Workspace, fill: Fill): Promise<void> {
@@ -72,9 +39,17 @@ async function runFill(store: Store, workspace: Workspace, fill: Fill): Promise<
   await retireIfUnused(store, fill.view.name, fill.generation);
 }
 
-export function backfill(store: Store, snapshot: Snapshot, views: readonly ViewPlan[], progress?: Progress) {
-  return withWorkspace(store.scratch, async (workspace) => {
-    for (const fill of await fillsOf(store, workspace, snapshot, views)) {
+/** Fills these views of one source, in this process. History is read once. */
+export async function backfill(store: Store, snapshot: Snapshot, views: readonly ViewPlan[], progress?: Progress) {
+  const release = snapshot.next!;
+  const source = views[0]!.source.name;
+  await closeHistory(store, snapshot, views);
+  const { filter, columns, publishes } = await readingOf(store, snapshot, views);
+  await withWorkspace(store.scratch, async (workspace) => {
+    const layout = release.loaded.layouts.get(source)!;
+    const { relation } = await scanHistory(workspace, store.objects, source, layout, { ...filter, columns });
+    for (const view of views) {
+      const fill = await firstFill(workspace, view, generationOf(release, view), relation, publishes);
       await runFill(store, workspace, { ...fill, progress });
     }
   });
@@ -86,10 +61,12 @@ export function fillPublish(store: Store, release: LoadedRelease, publish: Pendi
   const view = release.loaded.catalog.views.get(table)!;
   return withWorkspace(store.scratch, async (workspace) => {
     const publishes = await listPublishes(store.objects, table, epoch);
-    const history = await lastPublishOf(workspace, await historyOf(store, workspace, release, table, since), publishes);
-    const mark = { logNumber: BACKFILL_LOG, commit: epoch };
     // An undo can have emptied this publish, and taken it off the list.
     if (publishes.at(-1)?.epoch !== epoch) return;
+    const filter = { ...needsFrom([view], horizonOf(store)), after: since };
+    const { relation } = await scanHistory(workspace, store.objects, table, release.loaded.layouts.get(table)!, filter);
+    const history = await lastPublishOf(workspace, relation, publishes);
+    const mark = { logNumber: BACKFILL_LOG, commit: epoch };
     await runFill(store, workspace, { view, generation: generationOf(release, view), history, mark, progress });
   });
 }

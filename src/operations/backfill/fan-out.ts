@@ -1,15 +1,16 @@
-/** Hands a large backfill to a sliced job, and starts it again if it ends without the switch. */
+/** Hands a large backfill to a job, and starts it again if it ends without the switch. */
 
 import { HeadwaterError } from '../../kernel/errors.js';
-import type { JobRunner } from '../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../pipeline/jobs/job.js';
 import { readDocument, updateDocument } from '../../storage/documents.js';
-import { listLiveFiles } from '../../storage/history/listing.js';
+import { findParts, type HistoryPart } from '../../storage/history/parts.js';
 import type { Release } from '../../storage/registry/state.js';
 import type { Store } from '../../storage/store.js';
 import { digest } from '../../storage/support/digest.js';
 import { type Delegate, viewsToFill } from '../releases/next-release.js';
+import { readingOf } from './reading.js';
 
-/** Of history, for each slice. A backfill with no more than this stays in one process. */
+/** Of the history that a backfill reads, for each slice. A backfill with no more than this stays in one process. */
 export const SLICE_BYTES = 8 * 1024 * 1024;
 export const BACKFILLS_PREFIX = 'backfills/';
 
@@ -26,9 +27,7 @@ interface JobRecord {
 export const releaseId = ({ definitions, views }: Pick<Release, 'definitions' | 'views'>): string =>
   digest([definitions, views]);
 
-export async function historyBytes(store: Store, source: string): Promise<number> {
-  return (await listLiveFiles(store.objects, source)).reduce((sum, { size }) => sum + size, 0);
-}
+export const bytesOf = (parts: readonly HistoryPart[]): number => parts.reduce((sum, { bytes }) => sum + bytes, 0);
 
 export async function recordFailure(store: Store, id: string, failure: string): Promise<void> {
   await updateDocument<JobRecord>(store, JOB_KEY, (job) =>
@@ -52,7 +51,10 @@ export function fanOut(store: Store, runner: JobRunner, sliceBytes = SLICE_BYTES
       if (isRunning !== false || startedAt - last.startedAt < RETRY_MS) return true;
     } else {
       let bytes = 0;
-      for (const [view] of await viewsToFill(store, snapshot)) bytes += await historyBytes(store, view!.source.name);
+      for (const views of await viewsToFill(store, snapshot)) {
+        const { filter } = await readingOf(store, snapshot, views);
+        bytes += bytesOf((await findParts(store.objects, views[0]!.source.name, filter)).parts);
+      }
       if (bytes <= sliceBytes) return false;
     }
     const id = `${release}-${startedAt}`;

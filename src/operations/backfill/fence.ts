@@ -1,11 +1,14 @@
+import type { ViewPlan } from '../../kernel/plan.js';
 import { batchLog } from '../../pipeline/ingest/import/apply.js';
 import { fence } from '../../pipeline/ingest/log/log.js';
 import { encodeDocument } from '../../storage/documents.js';
 import { listLogs } from '../../storage/history/listing.js';
-import { publishKey } from '../../storage/history/publishes.js';
+import { needsPublish, publishKey } from '../../storage/history/publishes.js';
+import type { Snapshot } from '../../storage/registry/registry.js';
 import type { RegistryState } from '../../storage/registry/state.js';
 import type { Store } from '../../storage/store.js';
 import { mapAll } from '../../storage/support/map-all.js';
+import { generationOf } from './reading.js';
 
 /** Afterwards no commit of the source is unfinished, or can still be made, from before `epoch`. */
 export async function fenceLogs(store: Store, source: string, epoch: number): Promise<void> {
@@ -22,4 +25,11 @@ export async function sealPublishes(store: Store, { publishing }: RegistryState,
     await fenceLogs(store, table, publish.epoch);
     await store.objects.create(publishKey(table, publish), encodeDocument({}));
   }
+}
+
+/** Afterwards history holds all that these views of one source are to be filled with. */
+export function closeHistory(store: Store, snapshot: Snapshot, views: readonly ViewPlan[]): Promise<void> {
+  const view = views[0]!;
+  if (needsPublish(view)) return sealPublishes(store, snapshot, view.name);
+  return fenceLogs(store, view.source.name, Math.max(...views.map((each) => generationOf(snapshot.next!, each))));
 }

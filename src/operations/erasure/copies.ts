@@ -1,12 +1,13 @@
 /** The places besides history and online state that can hold an entity. */
 
+import { rm } from 'node:fs/promises';
 import type { SetPlan } from '../../kernel/plan.js';
 import { typeOf } from '../../kernel/types/index.js';
 import { toJson } from '../../kernel/values.js';
 import { removeWaiting, type Selection } from '../../pipeline/ingest/redrive/dead-letters.js';
 import { plansOf } from '../../pipeline/training/dataset/draft.js';
-import { labelsKey, listManifests } from '../../pipeline/training/dataset/manifest.js';
-import { resultKey } from '../../pipeline/training/jobs/training-job.js';
+import { labelKeys, listManifests } from '../../pipeline/training/dataset/manifest.js';
+import { resultFolder, resultKey } from '../../pipeline/training/jobs/training-job.js';
 import { parquetSql } from '../../storage/duckdb/parquet.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
@@ -56,14 +57,16 @@ export async function trainingSetsHolding(store: Store, keys: readonly Key[]): P
   const holding = new Set<string>();
   for (const manifest of await listManifests(store.objects)) {
     const { set } = await plansOf(store, manifest);
+    const parts = (await store.objects.list(resultFolder(manifest.id))).map(({ key }) => key);
     await withWorkspace(store.scratch, async (workspace) => {
-      for (const object of [labelsKey(manifest.id), resultKey(manifest.id)]) {
+      for (const object of [...labelKeys(manifest), resultKey(manifest.id), ...parts]) {
         const file = workspace.file('parquet');
         if (holding.has(manifest.id) || !(await store.objects.download(object, file))) continue;
         for (const key of keys) {
           const test = await holdsSql(workspace, file, key, (name) => callerNames(set, name));
           if ((await workspace.count(`(${parquetSql([file])} WHERE ${test})`)) > 0) holding.add(manifest.id);
         }
+        await rm(file);
       }
     });
   }

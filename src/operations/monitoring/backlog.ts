@@ -3,7 +3,7 @@
 import { plural } from '../../kernel/plural.js';
 import type { Selection } from '../../pipeline/ingest/redrive/dead-letters.js';
 import { listWaiting } from '../../pipeline/ingest/redrive/list.js';
-import type { JobRunner } from '../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../pipeline/jobs/job.js';
 import { isId, TRAINING_PREFIX } from '../../pipeline/training/dataset/manifest.js';
 import { jobState } from '../../pipeline/training/jobs/training-job.js';
 import type { ObjectStore } from '../../storage/ports.js';

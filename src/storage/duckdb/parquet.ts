@@ -1,6 +1,7 @@
 /** Working files, which hold a query's rows in its own types and order. */
 import { HeadwaterError } from '../../kernel/errors.js';
 import type { ObjectStore } from '../ports.js';
+import { mapAll } from '../support/map-all.js';
 import { filePath, PARQUET_OPTIONS, text } from './text.js';
 import type { Workspace } from './workspace.js';
 
@@ -18,3 +19,6 @@ export async function downloadFile(workspace: Workspace, objects: ObjectStore, k
   if (await objects.download(key, file)) return file;
   throw new HeadwaterError('corrupt_data', `The store has lost ${key}. Build the training set again.`);
 }
+
+export const downloadFiles = (workspace: Workspace, objects: ObjectStore, keys: readonly string[]): Promise<string[]> =>
+  mapAll(keys, (key) => downloadFile(workspace, objects, key), { concurrency: 8 });

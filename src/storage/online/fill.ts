@@ -26,6 +26,8 @@ export interface Fill {
   readonly mark: Mark;
   /** Gives each key all its entries in one write. */
   readonly isUncut?: boolean;
+  /** How many newer entries of each key are left for later fills: a multiple of `SEGMENT_ENTRIES`. */
+  readonly laterEntries?: number;
   readonly progress?: Progress;
   /** The fill stops here, between two keys, once it has written some. */
   readonly deadline?: Deadline;
@@ -81,7 +83,7 @@ export async function fillEntries(
   let entries: Entry[] = [];
 
   const flush = async (): Promise<void> => {
-    await applyInChunks(inBackground(store), batch, mark, fill.isUncut);
+    await applyInChunks(inBackground(store), batch, mark, fill.isUncut, fill.laterEntries);
     done += batchEntries;
     progress?.(`Filling ${view.name}`, done);
     batch = [];

@@ -4,10 +4,10 @@ import { rm } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import type { Context, Hono } from 'hono';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
-import type { JobRunner } from '../../../pipeline/sliced-job.js';
+import type { JobRunner } from '../../../pipeline/jobs/job.js';
 import { isId, newId } from '../../../pipeline/training/dataset/manifest.js';
 import { jobFromBody, uploadKey } from '../../../pipeline/training/jobs/submission.js';
-import { jobState, resultKey, submitJob } from '../../../pipeline/training/jobs/training-job.js';
+import { jobState, resultKey, resultKeys, submitJob } from '../../../pipeline/training/jobs/training-job.js';
 import type { SignedUrls } from '../../../storage/ports.js';
 import type { Store } from '../../../storage/store.js';
 import { readJson } from '../body.js';
@@ -16,7 +16,7 @@ import { receiveFile, scratchFile } from '../transfers.js';
 
 const BASE = '/v1/training-sets';
 
-function addTransfers(routes: Hono, store: Store): void {
+function addTransfers(routes: Hono, store: Store, runner: JobRunner): void {
   routes.put(`${BASE}/uploads/:upload`, async (context) => {
     const upload = context.req.param('upload');
     if (!isId(upload)) {
@@ -25,10 +25,12 @@ function addTransfers(routes: Hono, store: Store): void {
     return receiveFile(context, store, uploadKey(upload));
   });
 
-  routes.get(`${BASE}/:id/result`, async (context) => {
-    const id = context.req.param('id');
+  routes.get(`${BASE}/:id/result/:part?`, async (context) => {
+    const { id, part } = context.req.param();
+    const job = part === undefined ? undefined : await jobState(store, runner, id);
+    const key = job ? job.state === 'succeeded' && resultKeys(id, job)[Number(part)] : resultKey(id);
     const file = await scratchFile(store);
-    if (!(await store.objects.download(resultKey(id), file))) {
+    if (!key || !(await store.objects.download(key, file))) {
       throw new HeadwaterError('not_found', `Job ${id} has no result. GET ${BASE}/${id} tells how it stands.`);
     }
     const headers = { 'content-type': 'application/vnd.apache.parquet' };
@@ -56,6 +58,10 @@ function addJobs(routes: Hono, store: Store, runner: JobRunner, urls?: SignedUrl
   routes.get(`${BASE}/:id`, async (context) => {
     const id = context.req.param('id');
     const { hasResult, ...state } = await jobState(store, runner, id);
+    if (state.state === 'succeeded' && state.files) {
+      const links = resultKeys(id, state).map((key, part) => urls?.toGet(key) ?? own(context, `${id}/result/${part}`));
+      return context.json({ id, ...state, files: await Promise.all(links) });
+    }
     const url = hasResult ? ((await urls?.toGet(resultKey(id))) ?? own(context, `${id}/result`)) : undefined;
     return context.json({ id, ...state, url });
   });
@@ -65,6 +71,6 @@ function addJobs(routes: Hono, store: Store, runner: JobRunner, urls?: SignedUrl
 export function trainingRoutes(store: Store, runner: JobRunner, urls?: SignedUrls): Routes {
   return (routes) => {
     addJobs(routes, store, runner, urls);
-    if (!urls) addTransfers(routes, store);
+    if (!urls) addTransfers(routes, store, runner);
   };
 }

@@ -12,10 +12,10 @@ import { readLookups } from '../../../operations/audit/lookup-log.js';
 import { lastAudit } from '../../../operations/audit/report.js';
 import { recentJobs, rejectsByReason } from '../../../operations/monitoring/backlog.js';
 import type { Selection } from '../../../pipeline/ingest/redrive/dead-letters.js';
+import type { JobRunner } from '../../../pipeline/jobs/job.js';
 import { answerOf, lookup } from '../../../pipeline/lookup/lookup.js';
 import { rowsFromPairs } from '../../../pipeline/lookup/request.js';
 import { servingSet } from '../../../pipeline/lookup/sets.js';
-import type { JobRunner } from '../../../pipeline/sliced-job.js';
 import type { Store } from '../../../storage/store.js';
 import type { Routes } from '../router.js';
 

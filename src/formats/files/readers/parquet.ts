@@ -26,18 +26,24 @@ function topLevelNames(schema: readonly (readonly unknown[])[]): string[] {
   return names;
 }
 
+const rangeTest = ({ rows }: InputFile): string =>
+  rows ? `file_row_number >= ${rows.from} AND file_row_number < ${rows.to}` : 'true';
+
 async function scanOf(workspace: Workspace, parts: readonly ParquetPart[], names: readonly string[]): Promise<Scan> {
-  const from = `${reader(parts.map(({ path }) => path))} AS file(${names.map((_, index) => `c${index}`)})`;
+  const { file } = parts[0]!;
+  const whole = `${reader(parts.map(({ path }) => path))} AS file(${names.map((_, index) => `c${index}`)})`;
+  const from = file.rows ? `${whole} WHERE ${rangeTest(file)}` : whole;
   const types = await workspace.rows(`SELECT column_type FROM (DESCRIBE SELECT * FROM ${from})`);
   let rows = 0;
   const starts = parts.map((part) => {
     rows += part.rows;
     return rows - part.rows;
   });
+  const start = parts.length > 1 ? ` + [${starts}][file_index::BIGINT + 1]` : file.rows ? ` - ${file.rows.from}` : '';
   return {
     from,
     columns: names.map((name, index) => ({ name, sql: `c${index}`, type: types[index]![0] as string })),
-    numbered: { rows, row: `file_row_number${parts.length > 1 ? ` + [${starts}][file_index::BIGINT + 1]` : ''}` },
+    numbered: { rows, row: `file_row_number${start}` },
   };
 }
 
@@ -50,13 +56,14 @@ export async function openParquet({ workspace }: ReadContext, file: InputFile): 
     const part: ParquetPart = {
       file,
       path: file.path,
-      rows: await workspace.count(reader([file.path])),
+      rows: file.rows ? file.rows.to - file.rows.from : await workspace.count(reader([file.path])),
       shape: JSON.stringify(schema.slice(1)),
       scan: (parts) => scanOf(workspace, parts as ParquetPart[], topLevelNames(schema)),
-      async origins(rows) {
+      async origins(numbers) {
+        const rows = numbers.map((row) => row + (file.rows?.from ?? 0));
         const texts = await workspace.rows(
           `SELECT to_json(_hw_record)::VARCHAR FROM ${reader([file.path])} AS _hw_record
-           WHERE file_row_number IN (SELECT unnest([${rows}])) ORDER BY file_row_number`,
+           WHERE ${rangeTest(file)} AND file_row_number IN (SELECT unnest([${rows}])) ORDER BY file_row_number`,
         );
         return rows.map((row, index) => ({ place: `${file.name}, row ${row + 1}`, text: texts[index]![0] as string }));
       },

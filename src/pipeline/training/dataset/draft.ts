@@ -4,10 +4,9 @@ import { ROW } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { CLEARED } from '../../../kernel/layout.js';
 import type { SetPlan } from '../../../kernel/plan.js';
-import { downloadFile, parquetSql, writeParquet } from '../../../storage/duckdb/parquet.js';
+import { downloadFiles, parquetSql, writeParquet } from '../../../storage/duckdb/parquet.js';
 import { identifier } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
-import type { Definitions } from '../../../storage/registry/definitions.js';
 import { servingRelease } from '../../../storage/registry/registry.js';
 import { readDefinitions } from '../../../storage/registry/update.js';
 import type { Progress, Store } from '../../../storage/store.js';
@@ -17,7 +16,7 @@ import type { Labels } from '../join/labels.js';
 import { activeKeys } from './active-keys.js';
 import { layOut } from './columns.js';
 import { type LabelFiles, type LabelTable, readLabelFiles } from './label-files.js';
-import { labelsKey, type Recipe, type StoredLabels } from './manifest.js';
+import { labelKeys, labelsKey, type Recipe, type StoredLabels } from './manifest.js';
 import { type TrainingOptions, timingOf } from './request.js';
 
 /** Its labels' relation is in row order. */
@@ -25,7 +24,7 @@ export interface Draft extends FeaturesRequest {
   readonly recipe: Recipe;
 }
 
-const labelsIn = (relation: string, { time, supplied, tracksCleared }: StoredLabels): Labels => ({
+export const labelsIn = (relation: string, { time, supplied, tracksCleared }: StoredLabels): Labels => ({
   relation,
   time,
   supplied: new Set(supplied),
@@ -38,6 +37,38 @@ function missingRequests(set: SetPlan, { supplied }: LabelTable): string[] {
     .map(({ name }) => `The labels have no column for the request value ${show(name)}, so it is null in every row.`);
 }
 
+/** What is settled before any label is read. */
+export type Basis = Pick<Recipe, 'id' | 'createdAt' | 'set' | 'definitions' | 'epoch' | 'asServed'>;
+
+type Plans = Pick<Draft, 'definitions' | 'set'>;
+
+export async function basisOf(store: Store, id: string, { set, asServed }: TrainingOptions) {
+  const createdAt = store.clock.now();
+  const snapshot = await store.registry.refresh();
+  const definitions = servingRelease(snapshot).loaded;
+  const basis: Basis = { id, createdAt, set, definitions: definitions.id, epoch: snapshot.epoch, asServed };
+  return { basis, definitions };
+}
+
+export async function draftOf(
+  workspace: Workspace,
+  basis: Basis,
+  { definitions, set }: Plans,
+  table: LabelTable,
+  options: TrainingOptions,
+): Promise<Draft> {
+  const { time, supplied, tracksCleared, rows } = table;
+  const recipe: Recipe = {
+    ...basis,
+    frontiers: {},
+    labels: { time, supplied, tracksCleared },
+    rows,
+    ...(await layOut(workspace, set, table, options)),
+    warnings: [...table.warnings, ...missingRequests(set, table)],
+  };
+  return { recipe, definitions, set, labels: labelsIn(table.relation, table), asServed: basis.asServed };
+}
+
 export async function newDraft(
   workspace: Workspace,
   store: Store,
@@ -46,10 +77,8 @@ export async function newDraft(
   files: LabelFiles | undefined,
   progress?: Progress,
 ): Promise<Draft> {
-  const createdAt = store.clock.now();
-  const timing = timingOf(options, files !== undefined, createdAt);
-  const snapshot = await store.registry.refresh();
-  const definitions = servingRelease(snapshot).loaded;
+  const timing = timingOf(options, files !== undefined, store.clock.now());
+  const { basis, definitions } = await basisOf(store, id, options);
   const set = resolveSet(definitions.catalog, options.set);
   const isGrid = typeof timing === 'object';
   const { asServed } = options;
@@ -60,35 +89,21 @@ export async function newDraft(
   const table = isGrid
     ? await activeKeys(workspace, set, histories!, timing)
     : await readLabelFiles(workspace, set, files!, timing);
-  const { time, supplied, tracksCleared, rows } = table;
-  const recipe: Recipe = {
-    id,
-    createdAt,
-    set: options.set,
-    definitions: definitions.id,
-    epoch: snapshot.epoch,
-    frontiers: {},
-    asServed,
-    labels: { time, supplied, tracksCleared },
-    rows,
-    ...(await layOut(workspace, set, table, options)),
-    warnings: [...table.warnings, ...missingRequests(set, table)],
-  };
-  return { recipe, definitions, set, labels: labelsIn(table.relation, table), histories, asServed, progress };
+  return { ...(await draftOf(workspace, basis, { definitions, set }, table, options)), histories, progress };
 }
 
-/** The labels as a local file, to be kept under `labelsKey`. */
-export function writeLabels(workspace: Workspace, { recipe, set, labels }: Draft): Promise<string> {
+/** The labels as a local file, to be kept under `labelKeys`. They are the set's rows from `firstRow` on. */
+export function writeLabels(workspace: Workspace, { recipe, set, labels }: Draft, firstRow = 0): Promise<string> {
   const { time, supplied, tracksCleared } = recipe.labels;
   const columns = new Set([
-    ROW,
     ...(typeof time === 'string' ? [time] : []),
     ...set.keys.map(({ name }) => name),
     ...supplied,
     ...(tracksCleared ? [CLEARED] : []),
     ...recipe.columns.flatMap(({ own, spelt }) => [own ?? [], spelt ?? []].flat()),
   ]);
-  return writeParquet(workspace, `SELECT ${[...columns].map(identifier).join(', ')} FROM ${labels.relation}`);
+  const selected = [`${ROW} + ${firstRow} AS ${ROW}`, ...[...columns].map(identifier)];
+  return writeParquet(workspace, `SELECT ${selected.join(', ')} FROM ${labels.relation}`);
 }
 
 /** Keeps a draft's labels in the store, while other work goes on. */
@@ -119,7 +134,7 @@ export class LabelCopy {
   }
 }
 
-export async function plansOf(store: Store, recipe: Recipe): Promise<{ definitions: Definitions; set: SetPlan }> {
+export async function plansOf(store: Store, recipe: Basis): Promise<Plans> {
   const definitions = await readDefinitions(store, recipe.definitions);
   if (definitions) return { definitions, set: resolveSet(definitions.catalog, recipe.set) };
   throw new HeadwaterError('corrupt_data', `The store has lost the definitions of training set ${recipe.id}.`);
@@ -133,8 +148,8 @@ export async function openDraft(
   progress?: Progress,
 ): Promise<Draft> {
   const relation = workspace.name('labels');
-  const file = await downloadFile(workspace, store.objects, labelsKey(recipe.id));
-  await workspace.run(`CREATE VIEW ${relation} AS ${parquetSql([file])}`);
+  const files = await downloadFiles(workspace, store.objects, labelKeys(recipe));
+  await workspace.run(`CREATE VIEW ${relation} AS ${parquetSql(files)}`);
   const labels = labelsIn(relation, recipe.labels);
   return {
     recipe,

@@ -39,6 +39,14 @@ export const workKey = (id: string, name: string): string =>
 /** Has `ROW`, the set's key columns under their names, and what `StoredLabels` lists. */
 export const labelsKey = (id: string): string => trainingKey(id, 'labels.parquet');
 
+export const partName = (part: number): string => `part-${String(part).padStart(5, '0')}`;
+
+/** The files that hold a set's labels, in order. Labels too many for one step of a job are a folder. */
+export function labelKeys({ id, labelFiles = 1 }: Pick<Recipe, 'id' | 'labelFiles'>): string[] {
+  if (labelFiles === 1) return [labelsKey(id)];
+  return Array.from({ length: labelFiles }, (_, part) => trainingKey(id, `labels/${partName(part)}.parquet`));
+}
+
 export interface StoredLabels {
   /** The time column's name, or the one time of every row. */
   readonly time: string | number;
@@ -83,6 +91,8 @@ export interface Recipe extends Partial<Measures> {
   readonly readFrom?: Readonly<Record<string, number>>;
   readonly asServed?: boolean;
   readonly labels: StoredLabels;
+  /** How many files hold them, if more than one. */
+  readonly labelFiles?: number;
   readonly rows: number;
   readonly columns: readonly OutputColumn[];
   readonly label: string | null;

@@ -4,7 +4,7 @@ import { identifier } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { alignedSql } from '../join/finish.js';
 import type { Draft } from './draft.js';
-import type { Manifest, Measures } from './manifest.js';
+import type { Manifest, Measures, Recipe } from './manifest.js';
 import { withLoss } from './reproducible.js';
 
 /** Waits for all, so that no query outlives its workspace, and then throws the first failure. */
@@ -29,20 +29,47 @@ const HASHER = `hash(1::BIGINT, 0.1::DOUBLE, 'a', 'more than twelve bytes', true
 
 const UNCHECKED = 'The values could not be checked against those recorded, as an upgrade has changed the checksum.';
 
-async function measure(workspace: Workspace, { recipe }: Draft, features: string): Promise<Measures> {
-  const names = [...new Set(recipe.columns.filter(({ own }) => own === null).map(({ name }) => name))];
-  const columns = names.map(identifier);
+/** What is counted in a run of a set's rows. The runs' tallies add up to its measures. */
+export interface Tally {
+  readonly hasher: string;
+  readonly checksum: string;
+  /** By `featureNames`. */
+  readonly nulls: readonly number[];
+}
+
+const featureNames = ({ columns }: Recipe): string[] => [
+  ...new Set(columns.filter(({ own }) => own === null).map(({ name }) => name)),
+];
+
+/** `features` numbers its rows from 0, and they are the set's from `firstRow` on. */
+export async function tally(workspace: Workspace, recipe: Recipe, features: string, firstRow = 0): Promise<Tally> {
+  const columns = featureNames(recipe).map(identifier);
   const totals = [
     `${HASHER}::VARCHAR`,
-    `coalesce(bit_xor(hash(hash(${[ROW, ...columns].join(', ')}))), 0)::VARCHAR`,
+    `coalesce(bit_xor(hash(hash(${[`${ROW} + ${firstRow}`, ...columns].join(', ')}))), 0)::VARCHAR`,
     ...columns.map((column) => `count(*) - count(${column})`),
   ];
-  const [hasher, value, ...nulls] = (await workspace.rows(`SELECT ${totals.join(', ')} FROM ${features}`))[0]!;
-  const share = (index: number) => Number(((nulls[index] as number) / Math.max(1, recipe.rows)).toPrecision(6));
-  return {
-    nulls: Object.fromEntries(names.map((name, index) => [name, share(index)])),
-    checksum: { hasher: hasher as string, value: value as string },
+  const [hasher, checksum, ...nulls] = (await workspace.rows(`SELECT ${totals.join(', ')} FROM ${features}`))[0]!;
+  return { hasher: hasher as string, checksum: checksum as string, nulls: nulls as number[] };
+}
+
+/** Adds the measures of all its rows to a recipe. A recorded set is refused if its values have changed, unless forced. */
+export function measured(recipe: Recipe, tallies: readonly Tally[], force: boolean): Manifest {
+  const share = (index: number) => {
+    const count = tallies.reduce((sum, { nulls }) => sum + nulls[index]!, 0);
+    return Number((count / Math.max(1, recipe.rows)).toPrecision(6));
   };
+  const value = String(tallies.reduce((all, { checksum }) => all ^ BigInt(checksum), 0n));
+  const measures: Measures = {
+    nulls: Object.fromEntries(featureNames(recipe).map((name, index) => [name, share(index)])),
+    checksum: { hasher: tallies[0]!.hasher, value },
+  };
+  if (!recipe.checksum) return { ...recipe, ...measures };
+  if (recipe.checksum.hasher !== measures.checksum.hasher) {
+    return { ...recipe, ...measures, warnings: [...recipe.warnings, UNCHECKED] };
+  }
+  const cause = 'its values have changed: history has lost records, or a function does not always give one answer';
+  return { ...(recipe.checksum.value === value ? recipe : withLoss(recipe, cause, force)), ...measures };
 }
 
 export interface OutputOptions {
@@ -53,25 +80,24 @@ export interface OutputOptions {
   readonly force?: boolean;
 }
 
-/** `features` is as `featuresAt` gives it. A recorded set is first checked against its checksum. */
+/** `features` is as `featuresAt` gives it. */
+export function writeRows(workspace: Workspace, draft: Draft, features: string, options: OutputOptions): Promise<void> {
+  const { out, asText = isDelimited(out) } = options;
+  const names = draft.recipe.columns.map(({ name }) => name);
+  return writeFile(workspace, outputSql(draft, features, asText), out, names);
+}
+
+/** Measures and writes a whole set. A recorded one is first checked against its checksum. */
 export async function writeOutput(
   workspace: Workspace,
   draft: Draft,
   features: string,
-  { out, asText = isDelimited(out), force = false }: OutputOptions,
+  options: OutputOptions,
 ): Promise<Manifest> {
   const { recipe } = draft;
-  draft.progress?.(`Writing ${out}`);
-  const names = recipe.columns.map(({ name }) => name);
-  const write = () => writeFile(workspace, outputSql(draft, features, asText), out, names);
-  const measuring = measure(workspace, draft, features);
-  if (!recipe.checksum) return { ...recipe, ...(await together([measuring, write()]))[0] };
-
-  const { nulls, checksum } = await measuring;
-  const isComparable = checksum.hasher === recipe.checksum.hasher;
-  const differs = isComparable && checksum.value !== recipe.checksum.value;
-  const cause = 'its values have changed: history has lost records, or a function does not always give one answer';
-  const checked = differs ? withLoss(recipe, cause, force) : recipe;
-  await write();
-  return { ...checked, nulls, checksum, warnings: [...checked.warnings, ...(isComparable ? [] : [UNCHECKED])] };
+  draft.progress?.(`Writing ${options.out}`);
+  const write = () => writeRows(workspace, draft, features, options);
+  const measuring = tally(workspace, recipe, features).then((all) => measured(recipe, [all], options.force ?? false));
+  const [manifest] = await together([measuring, recipe.checksum ? measuring.then(write) : write()]);
+  return manifest;
 }

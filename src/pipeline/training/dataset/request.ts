@@ -1,7 +1,7 @@
 /** What a caller asks of a training set, and the checks that need no data. */
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { parseDuration, toTime } from '../../../kernel/time.js';
-import { MAX_SLICES } from '../../sliced-job.js';
+import { MAX_SLICES } from '../../jobs/limits.js';
 
 /** Times are ISO 8601, epoch numbers or `now`. */
 export interface TrainingOptions {

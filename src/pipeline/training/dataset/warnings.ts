@@ -22,7 +22,24 @@ function patienceMs({ view, features }: ViewTask): number {
   return Math.min(DAY_MS, Math.max(...features.map(({ edges }) => reachMs(edges))));
 }
 
-async function viewWarnings(workspace: Workspace, labels: Labels, extent: Extent, task: ViewTask, coverage: Coverage) {
+/** How many labels fall before a view's history, and how many long after it. */
+export type Strays = readonly [early: number, late: number];
+
+/** `extent` is of these labels, or of a set that they are part of. */
+export async function countStrays(
+  workspace: Workspace,
+  labels: Labels,
+  extent: Extent,
+  task: ViewTask,
+  { first, last }: Coverage,
+): Promise<Strays> {
+  if (first > last) return [0, 0];
+  const timed = (test: string) => workspace.count(`${labels.relation} WHERE ${timeSql(labels)} ${test}`);
+  const stale = last + patienceMs(task);
+  return [extent.first < first ? await timed(`< ${first}`) : 0, extent.last > stale ? await timed(`> ${stale}`) : 0];
+}
+
+export function viewWarnings(rows: number, task: ViewTask, coverage: Coverage, [early, late]: Strays): string[] {
   const name = show(task.view.name);
   const { first, last, unmatched } = coverage;
   if (first > last) {
@@ -30,20 +47,15 @@ async function viewWarnings(workspace: Workspace, labels: Labels, extent: Extent
   }
 
   const warnings: string[] = [];
-  const warn = (count: number, problem: string) => {
-    if (count > 0) warnings.push(`${share(count, extent.rows)} ${problem}`);
+  const warn = (count: number, problem: () => string) => {
+    if (count > 0) warnings.push(`${share(count, rows)} ${problem()}`);
   };
-  const timed = (test: string) => workspace.count(`${labels.relation} WHERE ${timeSql(labels)} ${test}`);
-  if (extent.first < first) {
-    warn(await timed(`< ${first}`), `fall before the history of ${name}, which starts at ${iso(first)}.`);
-  }
-  const patience = patienceMs(task);
-  if (extent.last > last + patience) {
-    const problem = `fall more than ${formatDuration(patience)} after the history of ${name}, which ends at ${iso(last)}.`;
-    warn(await timed(`> ${last + patience}`), problem);
-  }
+  warn(early, () => `fall before the history of ${name}, which starts at ${iso(first)}.`);
+  warn(late, () => {
+    return `fall more than ${formatDuration(patienceMs(task))} after the history of ${name}, which ends at ${iso(last)}.`;
+  });
   for (const [lookup, { on }] of task.lookups.entries()) {
-    warn(unmatched[lookup]!, `have a key (${on.join(', ')}) that matches nothing in ${name}.`);
+    warn(unmatched[lookup]!, () => `have a key (${on.join(', ')}) that matches nothing in ${name}.`);
   }
   return warnings;
 }
@@ -59,7 +71,8 @@ export async function historyWarnings(
   if (extent.rows === 0) return warnings;
   for (const [index, view] of views.entries()) {
     const covered = coverage[index] ?? (await coverageOf(workspace, view, extent.rows));
-    warnings.push(...(await viewWarnings(workspace, labels, extent, view.task, covered)));
+    const strays = await countStrays(workspace, labels, extent, view.task, covered);
+    warnings.push(...viewWarnings(extent.rows, view.task, covered, strays));
   }
   return [...new Set(warnings)];
 }

@@ -1,15 +1,15 @@
 /** Builds a training set through a job, as `--stack` does: labels go up and rows come down, and history stays put. */
 import { isDelimited, writeFile } from '../../../formats/files/write.js';
 import { HeadwaterError } from '../../../kernel/errors.js';
-import { downloadFile, parquetSql } from '../../../storage/duckdb/parquet.js';
+import { downloadFiles, parquetSql } from '../../../storage/duckdb/parquet.js';
 import { withWorkspace } from '../../../storage/duckdb/workspace.js';
 import type { Store } from '../../../storage/store.js';
-import type { JobRunner } from '../../sliced-job.js';
+import type { JobRunner } from '../../jobs/job.js';
 import { newDraft, writeLabels } from '../dataset/draft.js';
 import { labelsKey, newId, type TrainingSummary } from '../dataset/manifest.js';
 import { checkDestination, labelFilesOf, type ReproduceRequest, type TrainingRequest } from '../training-set.js';
 import { checkedJob } from './submission.js';
-import { jobState, resultKey, submitJob, type TrainingJob } from './training-job.js';
+import { jobState, resultKeys, submitJob, type TrainingJob } from './training-job.js';
 
 const POLL_MS = { first: 200, longest: 3000 };
 
@@ -40,17 +40,18 @@ export async function buildThroughJob(
   await submitJob(store, runner, id, { ...(await jobOf(store, id, request)), ...settings });
   let job = await jobState(store, runner, id);
   for (let pause = POLL_MS.first; job.state === 'running'; pause = Math.min(pause * 1.2, POLL_MS.longest)) {
-    const { done, total } = job.slices;
-    request.progress?.(`Running job ${id}`, total === null ? undefined : done, total ?? undefined);
+    const { stage } = job;
+    request.progress?.(`Running job ${id}${stage ? `: ${stage.name}` : ''}`, stage?.done, stage?.total);
     await store.clock.sleep(pause);
     job = await jobState(store, runner, id);
   }
   if (job.state === 'failed') throw new HeadwaterError(job.error.code, job.error.message);
   const { summary } = job;
+  const keys = resultKeys(id, job);
   request.progress?.(`Writing ${request.out}`);
   await withWorkspace(store.scratch, async (workspace) => {
-    const file = await downloadFile(workspace, store.objects, resultKey(id));
-    await writeFile(workspace, `SELECT * ${parquetSql([file])}`, request.out, summary.columns);
+    const files = await downloadFiles(workspace, store.objects, keys);
+    await writeFile(workspace, `SELECT * ${parquetSql(files)}`, request.out, summary.columns);
   });
   return summary;
 }

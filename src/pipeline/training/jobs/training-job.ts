@@ -1,6 +1,7 @@
 /** A training-set job as its callers see it: what is asked, and how it stands. Nothing here needs DuckDB. */
 import type { Store } from '../../../storage/store.js';
-import type { JobError, JobRunner } from '../../sliced-job.js';
+import type { JobError, JobRunner } from '../../jobs/job.js';
+import { progressOf, type StageProgress } from '../../jobs/records.js';
 import {
   type Manifest,
   type Recipe,
@@ -31,22 +32,36 @@ export type TrainingJob = {
   | { readonly kind: 'reproduce'; readonly id: string; readonly force: boolean }
 );
 
+/** `files` names the parts of a result that is too large for one file, in order, under `resultFolder`. */
 export type Outcome =
-  | { readonly state: 'succeeded'; readonly summary: TrainingSummary }
+  | { readonly state: 'succeeded'; readonly summary: TrainingSummary; readonly files?: readonly string[] }
   | { readonly state: 'failed'; readonly error: JobError };
 
 interface Running {
   readonly state: 'running';
+  /** The stage that is under way, once there is one. */
+  readonly stage?: StageProgress;
   /** `total` is null until history has been cut into slices. */
   readonly slices: { readonly done: number; readonly total: number | null };
 }
 
-/** With `hasResult`, the rows are under `resultKey`. */
+/** With `hasResult`, the rows are under `resultKeys`. */
 export type JobState = (Outcome | Running) & { readonly hasResult?: boolean };
+
+/** The first outcome stands. */
+export const outcomeKey = (id: string): string => trainingKey(id, 'outcome.json');
 
 export const resultKey = (id: string): string => trainingKey(id, 'result.parquet');
 
-export const sweptKey = (id: string, slice: number | ''): string => workKey(id, `swept/${slice}`);
+export const resultFolder = (id: string): string => trainingKey(id, 'result/');
+
+/** The files that hold the rows of a job that has succeeded, in order. */
+export function resultKeys(id: string, { files }: { readonly files?: readonly string[] }): string[] {
+  return files?.map((name) => resultFolder(id) + name) ?? [resultKey(id)];
+}
+
+/** The stage whose tasks are the job's slices. */
+export const SWEEP_STAGE = 'sweep';
 
 export async function submitJob(
   { objects, clock }: Store,
@@ -79,7 +94,7 @@ export async function jobState({ objects, clock }: Store, runner: JobRunner, id:
   }
   const isRunning = (await runner.isRunning(id)) ?? clock.now() - job.submittedAt < STARTING_MS;
   if (!isRunning) return (await ended()) ?? { state: 'failed', error: STOPPED };
-  const plan = await readPart<{ slices: unknown[] }>(objects, id, 'plan');
-  const done = (await objects.list(sweptKey(id, ''))).length;
-  return { state: 'running', slices: { done, total: plan?.slices.length ?? null } };
+  const stages = await progressOf(objects, workKey(id, ''));
+  const { done = 0, total = null } = stages.find(({ name }) => name === SWEEP_STAGE) ?? {};
+  return { state: 'running', stage: stages.at(-1), slices: { done, total } };
 }

@@ -14,16 +14,19 @@ const SLICE_BYTES = 640 * 1024 * 1024;
 /** The local Parquet files of one slice. */
 export type SliceFiles = Readonly<Record<keyof SweepInput, readonly string[]>>;
 
-function resultBytes({ features }: ViewTask): number {
+export function resultBytes({ features }: ViewTask): number {
   const lists = features.flatMap(({ aggregation, parameter }) => aggregation.longestList?.(parameter) ?? []);
   return 8 * (1 + features.length + lists.reduce((sum, length) => sum + 8 + length, 0));
 }
 
+/** Each column is held as read and as sorted; the rest is keys, orders and one window's membership. */
+export const entryBytes = (task: ViewTask): number => 28 + 16 * (2 + task.inputs.length + (task.needsOrder ? 1 : 0));
+
+export const probeBytes = (task: ViewTask): number => 56 + resultBytes(task);
+
 /** Enough slices that each fits, even if it is all one bucket and no two of its texts are alike. */
 export function sliceCount(task: ViewTask, entries: number, probes: number, sliceBytes = SLICE_BYTES): number {
-  // Each column is held as read and as sorted; the rest is keys, orders and one window's membership.
-  const entryBytes = 28 + 16 * (2 + task.inputs.length + (task.needsOrder ? 1 : 0));
-  return Math.max(1, Math.ceil((entries * entryBytes + probes * (56 + resultBytes(task))) / sliceBytes));
+  return Math.max(1, Math.ceil((entries * entryBytes(task) + probes * probeBytes(task)) / sliceBytes));
 }
 
 /**

@@ -38,7 +38,7 @@ export interface Reach {
 }
 
 /** Equal for equal keys only. No text holds the byte FF. */
-function keySql({ view }: ViewTask, columns: readonly string[], { mayBeNull = false } = {}): string {
+export function keySql({ view }: ViewTask, columns: readonly string[], { mayBeNull = false } = {}): string {
   if (columns.length === 0) return `''::BLOB`;
   if (columns.length === 1 && typeOf(view.keys[0]!.type).physical === 'text') {
     return mayBeNull ? `coalesce(encode(${columns[0]}), '\\xFF'::BLOB)` : `encode(${columns[0]})`;
@@ -85,10 +85,14 @@ function entryColumns({ view, inputs, needsOrder }: ViewTask): string[] {
   return ['event', 'until', ...order, ...values];
 }
 
+/** `SweepInput.entries`, from a query as `entriesSql` makes. */
+export const keyedEntriesSql = (task: ViewTask, entries: string): string =>
+  `SELECT ${keySql(task, keyColumns(task))} AS key, ${entryColumns(task).join(', ')} FROM (${entries})`;
+
 /** `entries` is a query as `entriesSql` makes. */
 export function sweepInputOf(task: ViewTask, entries: string, labels: Labels, { rows }: Extent): SweepInput {
   return {
     probes: probesSql(task, labels, rows),
-    entries: `SELECT ${keySql(task, keyColumns(task))} AS key, ${entryColumns(task).join(', ')} FROM (${entries})`,
+    entries: keyedEntriesSql(task, entries),
   };
 }

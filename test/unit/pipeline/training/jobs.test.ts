@@ -3,7 +3,7 @@ import path from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { createRouter } from '../../../../src/apps/http/router.js';
 import { trainingRoutes } from '../../../../src/apps/http/routes/training-sets.js';
-import { localRunner, PERMANENT_FAILURE, runStep } from '../../../../src/pipeline/sliced-job.js';
+import { driveJob, localRunner, PERMANENT_FAILURE, runStep } from '../../../../src/pipeline/jobs/steps.js';
 import { buildThroughJob } from '../../../../src/pipeline/training/jobs/remote.js';
 import { TRAINING_JOB } from '../../../../src/pipeline/training/jobs/training-steps.js';
 import { at, convert, readRows, stockedShop } from '../../../support/training.js';
@@ -92,31 +92,38 @@ describe('the routes', () => {
 });
 
 describe('the steps', () => {
-  test('history is read once, and any step can run again or out of order', async () => {
+  test('a job tells its stage and slices, and the first outcome stands', async () => {
     const p = await served(async () => true);
     const { values } = await p.build('pair', p.labels);
     const id = await p.submit({ set: 'pair', timestamp: 'at', labels: p.labels, slices: 4 });
-    const downloads = vi.spyOn(p.store.objects, 'download');
-    const { slices } = await p.step({ step: 'prepare', id });
-    expect(await p.step({ step: 'prepare', id })).toEqual({ slices });
-    expect(slices).toHaveLength(12);
-
-    vi.spyOn(p.store.objects, 'put').mockRejectedValueOnce(new Error('The network dropped.'));
-    await expect(p.step({ step: 'slice', id, slice: 3 })).rejects.toThrow('The network dropped.');
-    for (const slice of [5, 5]) await p.step({ step: 'slice', id, slice });
-    expect(await p.state(id)).toEqual({ id, state: 'running', slices: { done: 1, total: 12 } });
-    for (const slice of slices.toReversed()) await p.step({ step: 'slice', id, slice });
-    for (const step of ['assemble', 'assemble', 'fail']) await p.step({ step, id, error: { Error: 'States.Timeout' } });
+    const states = [];
+    await driveJob(id, async (event) => {
+      states.push(await p.state(id));
+      return p.step(event);
+    });
+    expect(states[0]).toEqual({ id, state: 'running', slices: { done: 0, total: null } });
+    expect(states).toContainEqual({
+      id,
+      state: 'running',
+      stage: { name: 'sweep', done: 1, total: 12 },
+      slices: { done: 1, total: 12 },
+    });
+    expect(states.at(-1).slices).toEqual({ done: 12, total: 12 });
+    await p.step({ step: 'fail', id, error: { Error: 'States.Timeout' } });
     expect(await p.download(await p.state(id))).toEqual(values);
-    const read = downloads.mock.calls.map(([key]) => key).filter((key) => key.startsWith('history/'));
-    expect(read.toSorted()).toEqual((await p.store.objects.list('history/')).map(({ key }) => key));
-    expect((await p.reproduce(id)).values).toEqual(values);
+  });
+
+  test('a job that the last release began fails, and says why', async () => {
+    const p = await served(async () => true);
+    const id = await p.submit({ set: 'pair', timestamp: 'at', labels: p.labels });
+    await expect(p.step({ step: 'assemble', id })).rejects.toMatchObject({ name: PERMANENT_FAILURE });
+    expect((await p.state(id)).error.message).toMatch(/updated while the job ran/);
   });
 
   test('a mistake in the labels fails the job for good, with its cause, and leaves nothing', async () => {
     const p = await served(async () => true);
     const id = await p.submit({ set: 'buyer', timestamp: 'at', labels: [{ user: 'a', at: 'teatime' }] });
-    await expect(p.step({ step: 'prepare', id })).rejects.toMatchObject({ name: PERMANENT_FAILURE });
+    await expect(driveJob(id, p.step)).rejects.toMatchObject({ name: PERMANENT_FAILURE });
     await p.step({ step: 'fail', id, error: { Error: PERMANENT_FAILURE, Cause: '{}' } });
     const error = { code: 'invalid_input', message: expect.stringMatching(/line 1.*"teatime" is not a time/) };
     expect(await p.state(id)).toEqual({ id, state: 'failed', error });

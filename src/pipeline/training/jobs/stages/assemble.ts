@@ -1,0 +1,68 @@
+/** Puts one chunk's results in the labels' order, runs `derived`, and writes its rows as a file. */
+import { stat } from 'node:fs/promises';
+import { uniqueToken } from '../../../../storage/support/token.js';
+import type { Stage } from '../../../jobs/job.js';
+import { findShare, gather } from '../../../jobs/shuffle.js';
+import { withStepWorkspace } from '../../../jobs/workspace.js';
+import { plansOf } from '../../dataset/draft.js';
+import { partName } from '../../dataset/manifest.js';
+import { measured, type Tally, tally, writeRows } from '../../dataset/output.js';
+import { countStrays, type Strays, viewWarnings } from '../../dataset/warnings.js';
+import type { Coverage } from '../../join/coverage.js';
+import { finish, type TaskResults } from '../../join/finish.js';
+import type { Extent } from '../../join/sweep-input.js';
+import { tasksOf } from '../../join/tasks.js';
+import { resultFolder } from '../training-job.js';
+import { type ChunkedPlan, keysOf, openChunk, type Scattered } from './plan.js';
+import { planResult } from './result.js';
+
+interface Plan extends ChunkedPlan {
+  readonly extent: Extent;
+  readonly results: readonly Scattered[];
+  /** By view. */
+  readonly coverage: readonly Coverage[];
+}
+
+interface Assembled {
+  /** Its name under `resultFolder`. */
+  readonly file: string;
+  readonly bytes: number;
+  readonly tally: Tally;
+  /** By view. */
+  readonly strays: readonly Strays[];
+}
+
+export const ASSEMBLE: Stage<Plan, number, Assembled> = {
+  name: 'assemble',
+  run: (step, { recipe, settings, chunks, extent, results, coverage }, index) =>
+    withStepWorkspace(step, async (workspace) => {
+      const chunk = chunks[index]!;
+      const plans = await plansOf(step.store, recipe);
+      const labels = await openChunk(step, workspace, recipe, chunk);
+      const swept: TaskResults[] = [];
+      const strays: Strays[] = [];
+      for (const [view, task] of tasksOf(plans.set).entries()) {
+        const query = await gather(step, workspace, await findShare(step, keysOf(results, view), index));
+        swept.push({ task, query, isInSlotOrder: false });
+        strays.push(await countStrays(workspace, labels, extent, task, coverage[view]!));
+      }
+      const features = await finish(workspace, plans.set, labels, chunk.rows, swept);
+      const out = workspace.file('parquet');
+      await writeRows(workspace, { ...plans, recipe, labels }, features, { out, asText: settings.asText });
+      // A `derived` function may give two attempts different values, and the tally must be of the file that is kept.
+      const file = `${partName(index)}-${uniqueToken()}.parquet`;
+      await step.store.objects.put(resultFolder(step.id) + file, { file: out });
+      const { size: bytes } = await stat(out);
+      return { file, bytes, strays, tally: await tally(workspace, recipe, features, chunk.firstRow) };
+    }),
+  async finish(step, { recipe, settings, coverage }, parts) {
+    const noticed = tasksOf((await plansOf(step.store, recipe)).set).flatMap((task, view) => {
+      const total = (side: 0 | 1) => parts.reduce((sum, { strays }) => sum + strays[view]![side], 0);
+      return viewWarnings(recipe.rows, task, coverage[view]!, [total(0), total(1)]);
+    });
+    // A recorded set has its warnings already.
+    const warnings = recipe.checksum || recipe.rows === 0 ? recipe.warnings : [...recipe.warnings, ...new Set(noticed)];
+    const tallies = parts.map((part) => part.tally);
+    return planResult(step, measured({ ...recipe, warnings }, tallies, settings.force ?? false), parts);
+  },
+};

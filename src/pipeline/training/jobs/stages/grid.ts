@@ -1,0 +1,173 @@
+/** Makes the labels of `--every`: cuts history by the set's keys, finds each slice's active keys, and orders them. */
+import { ROW } from '../../../../formats/files/types.js';
+import type { LookupPlan, SetPlan } from '../../../../kernel/plan.js';
+import { writeParquet } from '../../../../storage/duckdb/parquet.js';
+import { identifier } from '../../../../storage/duckdb/text.js';
+import { columnsOf, reachOf } from '../../../../storage/history/needs.js';
+import {
+  cutSql,
+  fewestSlices,
+  gatherSlice,
+  keyHashSql,
+  type PartsTask,
+  partsTasks,
+  recordHashes,
+  withinSql,
+} from '../../../jobs/history-slices.js';
+import { planned, type Stage, type Step } from '../../../jobs/job.js';
+import { runsOf, upTo } from '../../../jobs/limits.js';
+import { findShare, gather, SHARE, scatter } from '../../../jobs/shuffle.js';
+import { withStepWorkspace } from '../../../jobs/workspace.js';
+import { activeKeys } from '../../dataset/active-keys.js';
+import { type Basis, draftOf, plansOf } from '../../dataset/draft.js';
+import { labelKeys, type Recipe } from '../../dataset/manifest.js';
+import type { Grid, TrainingOptions } from '../../dataset/request.js';
+import { storedFeaturesOf } from '../../join/tasks.js';
+import type { Settings } from './plan.js';
+import { findSources, frontiersOf, historyOfSlice, type Pins, readParts, TOO_LARGE_REMEDY } from './sources.js';
+import { labelsPerFile, planSurvey } from './survey.js';
+
+interface Plan {
+  readonly basis: Basis;
+  readonly options: TrainingOptions;
+  readonly settings: Settings;
+  readonly grid: Grid;
+  readonly pins: Pins;
+  readonly slices: number;
+}
+
+interface Scattered {
+  readonly source: string;
+  readonly key: string;
+}
+
+/** The rows are ordered in this many periods at most, which are then joined into files. */
+const MOST_PERIODS = 512;
+const ROW_BYTES = 32;
+
+const periodsOf = ({ steps }: Grid): number => Math.min(steps, MOST_PERIODS);
+const spanOf = ({ from, stepMs, steps }: Grid) => ({ first: from, last: from + (steps - 1) * stepMs });
+const wantedBy = (lookup: LookupPlan) => ({ view: lookup.view, features: storedFeaturesOf(lookup) });
+
+/** The lookups that tell which keys are active: those that have all of the set's. */
+function keyedLookups({ keys, lookups }: SetPlan, source: string): LookupPlan[] {
+  const hasAll = ({ on }: LookupPlan) => keys.length > 0 && keys.every(({ name }) => on.includes(name));
+  return lookups.filter((lookup) => lookup.view.source.name === source && hasAll(lookup));
+}
+
+const columnsFor = (lookups: readonly LookupPlan[]): string[] => [...new Set(lookups.map(wantedBy).flatMap(columnsOf))];
+
+interface OrderPlan extends Pick<Plan, 'settings' | 'grid'> {
+  readonly recipe: Recipe;
+  readonly keys: readonly string[];
+}
+
+export const GRID_ORDER: Stage<OrderPlan, { file: number; firstRow: number; periods: number[] }, undefined> = {
+  name: 'grid-order',
+  run: (step, { recipe, grid, keys }, { file, firstRow, periods }) =>
+    withStepWorkspace(step, async (workspace) => {
+      const { set } = await plansOf(step.store, recipe);
+      const pieces = [];
+      for (const period of periods) pieces.push(...(await findShare(step, keys, period)).pieces);
+      const order = [grid.column, ...set.keys.map(({ name }) => name)].map(identifier).join(', ');
+      const rows = `SELECT row_number() OVER (ORDER BY ${order}) - 1 + ${firstRow} AS ${ROW}, *
+        FROM (${await gather(step, workspace, { pieces })}) ORDER BY ${ROW}`;
+      await step.store.objects.create(labelKeys(recipe)[file]!, { file: await writeParquet(workspace, rows) });
+      return undefined;
+    }),
+  finish: (step, { recipe, settings }) => planSurvey(step, recipe, settings),
+};
+
+interface Active {
+  readonly recipe: Recipe;
+  readonly key: string;
+  /** Its rows in each period that has any. */
+  readonly counts: readonly (readonly [period: number, rows: number])[];
+}
+
+export const GRID_KEYS: Stage<Plan & { scattered: Scattered[] }, number, Active> = {
+  name: 'grid-keys',
+  run: (step, { basis, options, grid, pins, slices, scattered }, slice) =>
+    withStepWorkspace(step, async (workspace) => {
+      const plans = await plansOf(step.store, basis);
+      const { set, definitions } = plans;
+      const histories = new Map<string, { relation: string; frontier: Record<string, number> }>();
+      for (const source of new Set(scattered.map((each) => each.source))) {
+        const lookups = keyedLookups(set, source);
+        const { view } = lookups[0]!;
+        const keys = scattered.filter((each) => each.source === source).map(({ key }) => key);
+        const about = { view, keyColumns: view.keys.map(({ stored }) => stored), remedy: TOO_LARGE_REMEDY };
+        const rows = await gatherSlice(step, workspace, await findShare(step, keys, slice), about);
+        const relation = await historyOfSlice(workspace, definitions, pins, source, rows, columnsFor(lookups));
+        histories.set(source, { relation, frontier: {} });
+      }
+      const table = await activeKeys(workspace, set, histories, grid);
+      const { recipe } = await draftOf(workspace, basis, plans, table, options);
+      const steps = `(epoch_ms(${identifier(grid.column)}) - (${grid.from})) // ${grid.stepMs}`;
+      const hash = keyHashSql(
+        set.keys.map(({ name }) => identifier(name)),
+        set.keys,
+      );
+      // A record that bears on the keys of two slices is in both, and each keeps only its own.
+      const own = `SELECT * EXCLUDE (${ROW}), ${steps} * ${periodsOf(grid)} // ${grid.steps} AS ${SHARE}
+        FROM ${table.relation} WHERE ${hash} % ${slices} = ${slice}`;
+      const counts = (await workspace.rows(`SELECT ${SHARE}, count(*) FROM (${own}) GROUP BY ALL`)) as [
+        number,
+        number,
+      ][];
+      return { recipe, counts, key: await scatter(step, workspace, own, periodsOf(grid)) };
+    }),
+  async finish(step, { settings, grid, pins }, results) {
+    const counts = upTo(periodsOf(grid)).fill(0);
+    for (const [period, rows] of results.flatMap((result) => result.counts)) counts[period]! += rows;
+    let rows = 0;
+    // Sorting holds the rows several times over, so these files are smaller than an upload's.
+    const runs = runsOf(upTo(counts.length), (period) => counts[period]!, labelsPerFile(step, ROW_BYTES) / 4);
+    const tasks = runs.map((periods, file) => {
+      const firstRow = rows;
+      for (const period of periods) rows += counts[period]!;
+      return { file, firstRow, periods };
+    });
+    // The warning that there are no rows must not come from a slice that merely had none.
+    const typical = results.find(({ recipe }) => recipe.rows > 0 === rows > 0) ?? results[0]!;
+    const labelFiles = tasks.length > 1 ? tasks.length : undefined;
+    const recipe = { ...typical.recipe, rows, labelFiles, frontiers: frontiersOf(pins) };
+    return planned(GRID_ORDER, { recipe, settings, grid, keys: results.map(({ key }) => key) }, tasks);
+  },
+};
+
+export const GRID_PARTITION: Stage<Plan, PartsTask, Scattered> = {
+  name: 'grid-partition',
+  run: (step, { basis, grid, slices }, task) =>
+    withStepWorkspace(step, async (workspace) => {
+      const { set, definitions } = await plansOf(step.store, basis);
+      const lookups = keyedLookups(set, task.source);
+      const columns = columnsFor(lookups);
+      const hashes = lookups.flatMap(({ view, on }) => {
+        const stored = set.keys.map(({ name }) => view.keys[on.indexOf(name)]!.stored);
+        return recordHashes(view, stored, set.keys);
+      });
+      const within = lookups.map((lookup) => withinSql(lookup.view, reachOf(wantedBy(lookup), spanOf(grid))));
+      const history = await readParts(step, workspace, definitions, basis, task, columns);
+      const query = cutSql(history, {
+        columns,
+        hashes: [...new Set(hashes)],
+        slices,
+        where: [`(${within.join(' OR ')})`],
+      });
+      return { source: task.source, key: await scatter(step, workspace, query, slices) };
+    }),
+  finish: async (_step, plan, scattered) => planned(GRID_KEYS, { ...plan, scattered }, upTo(plan.slices)),
+};
+
+export async function planGrid(step: Step, plan: Omit<Plan, 'pins' | 'slices'>) {
+  const { set } = await plansOf(step.store, plan.basis);
+  const { pins, parts } = await findSources(step, set, spanOf(plan.grid), {});
+  const read = [...parts].filter(([source]) => keyedLookups(set, source).length > 0);
+  const slices = fewestSlices(
+    step,
+    read.flatMap(([, own]) => own),
+  );
+  const tasks = read.flatMap(([source, own]) => partsTasks(step, source, own));
+  return planned(GRID_PARTITION, { ...plan, pins, slices }, tasks);
+}

@@ -1,0 +1,90 @@
+/** The history that a job reads: `openHistories`, as the steps before and after it is cut into slices. */
+import type { SetPlan } from '../../../../kernel/plan.js';
+import { MAX_TIME } from '../../../../kernel/time.js';
+import { getOwn } from '../../../../kernel/values.js';
+import type { Workspace } from '../../../../storage/duckdb/workspace.js';
+import { historyBounds } from '../../../../storage/history/index/files.js';
+import type { Frontier } from '../../../../storage/history/listing.js';
+import { needsAt, type Span } from '../../../../storage/history/needs.js';
+import { findParts, type HistoryPart } from '../../../../storage/history/parts.js';
+import {
+  LAST_PUBLISH,
+  listPublishes,
+  needsPublish,
+  type Publish,
+  publishedRelation,
+} from '../../../../storage/history/publishes.js';
+import { scanParts } from '../../../../storage/history/scan.js';
+import type { Definitions } from '../../../../storage/registry/definitions.js';
+import type { Store } from '../../../../storage/store.js';
+import { asServed } from '../../../ingest/log/apply-times.js';
+import { type PartsTask, sliceHistory } from '../../../jobs/history-slices.js';
+import type { Step } from '../../../jobs/job.js';
+import type { Basis } from '../../dataset/draft.js';
+import type { Frontiers } from '../../join/histories.js';
+import { tasksOf } from '../../join/tasks.js';
+
+export const TOO_LARGE_REMEDY =
+  "Shorten the view's windows or the span of the labels' times, leave that key's labels out, or build the set without a job.";
+
+/** By source: how far it is read, and a table's publishes. */
+export type Pins = Readonly<Record<string, { readonly frontier: Frontier; readonly publishes?: readonly Publish[] }>>;
+
+export const frontiersOf = (pins: Pins): Frontiers =>
+  Object.fromEntries(Object.entries(pins).map(([source, { frontier }]) => [source, frontier]));
+
+/** Finds what the set needs at the times of the span, from the index alone. */
+export async function findSources({ store }: Step, set: SetPlan, span: Span, frontiers: Frontiers) {
+  const pins = new Map<string, Pins[string]>();
+  const parts = new Map<string, HistoryPart[]>();
+  const readFrom = new Map<string, number>();
+  for (const source of new Set(tasksOf(set).map(({ view }) => view.source.name))) {
+    const tasks = tasksOf(set).filter(({ view }) => view.source.name === source);
+    const frontier = getOwn(frontiers, source);
+    // Before history is read: a publish is listed only once all its commits are there.
+    const publishes = tasks.some(({ view }) => needsPublish(view))
+      ? await listPublishes(store.objects, source, frontier?.[LAST_PUBLISH])
+      : undefined;
+    const { eventTime } = needsAt(tasks, span);
+    if (Number.isFinite(eventTime.from)) readFrom.set(source, eventTime.from);
+    const found = await findParts(store.objects, source, { eventTime, frontier });
+    const published = publishes && { [LAST_PUBLISH]: publishes.at(-1)?.epoch ?? 0 };
+    pins.set(source, { frontier: { ...found.frontier, ...published }, publishes });
+    parts.set(source, found.parts);
+  }
+  return { pins: Object.fromEntries(pins) as Pins, parts, readFrom: Object.fromEntries(readFrom) };
+}
+
+export async function readParts(
+  { store }: Step,
+  workspace: Workspace,
+  { layouts }: Definitions,
+  basis: Basis,
+  { source, parts }: PartsTask,
+  columns: readonly string[],
+): Promise<string> {
+  const history = await scanParts(workspace, store.objects, source, layouts.get(source)!, parts, { columns });
+  return basis.asServed ? asServed(workspace, store, source, history) : history;
+}
+
+/** The gathered rows of a slice, as a history relation. */
+export async function historyOfSlice(
+  workspace: Workspace,
+  { layouts }: Definitions,
+  pins: Pins,
+  source: string,
+  rows: string,
+  columns: readonly string[],
+): Promise<string> {
+  const history = sliceHistory(rows, layouts.get(source)!, columns);
+  const { publishes } = getOwn(pins, source)!;
+  return publishes ? publishedRelation(workspace, history, publishes) : history;
+}
+
+/** When a source's first record and its last began to count, as far as the index tells. JSON can hold it. */
+export async function spanOfHistory({ objects }: Store, source: string): Promise<Span> {
+  const { eventTime, knownTime } = await historyBounds(objects, source);
+  if (!eventTime || !knownTime) return { first: MAX_TIME, last: -MAX_TIME };
+  const first = Math.max(eventTime.least, knownTime.least, -MAX_TIME);
+  return { first, last: Math.min(MAX_TIME, Math.max(eventTime.greatest, knownTime.greatest)) };
+}

@@ -1,0 +1,76 @@
+/** Sweeps one slice of one view, and deals its results out to the labels' chunks. */
+import { entriesSql } from '../../../../storage/history/feed.js';
+import { columnsOf, reachOf } from '../../../../storage/history/needs.js';
+import { gatherSlice } from '../../../jobs/history-slices.js';
+import { planned, type Stage } from '../../../jobs/job.js';
+import { upTo } from '../../../jobs/limits.js';
+import { findShare, SHARE, scatter } from '../../../jobs/shuffle.js';
+import { withStepWorkspace } from '../../../jobs/workspace.js';
+import { plansOf } from '../../dataset/draft.js';
+import type { Coverage } from '../../join/coverage.js';
+import { type Extent, keyedEntriesSql, keySql, withinReach } from '../../join/sweep-input.js';
+import { keyColumns, tasksOf } from '../../join/tasks.js';
+import { SWEEP_STAGE } from '../training-job.js';
+import { ASSEMBLE } from './assemble.js';
+import { sweepInPasses } from './passes.js';
+import { CHUNK_SLOTS, type ChunkedPlan, keysOf, type Scattered } from './plan.js';
+import { historyOfSlice, type Pins, spanOfHistory, TOO_LARGE_REMEDY } from './sources.js';
+
+export interface SlicedPlan extends ChunkedPlan {
+  readonly extent: Extent;
+  readonly pins: Pins;
+  /** By view. */
+  readonly slices: readonly number[];
+}
+
+interface Plan extends SlicedPlan {
+  readonly probes: readonly Scattered[];
+  readonly records: readonly Scattered[];
+}
+
+interface Swept extends Scattered {
+  /** As `Coverage` has it, for this slice. */
+  readonly unmatched: readonly number[];
+}
+
+/** A slice with no probes has no results. */
+export const SWEEP: Stage<Plan, { view: number; slice: number }, Swept | null> = {
+  name: SWEEP_STAGE,
+  async run(step, plan, { view: index, slice }) {
+    const { recipe, extent, pins, chunks } = plan;
+    const asked = await findShare(step, keysOf(plan.probes, index), slice);
+    const { set, definitions } = await plansOf(step.store, recipe);
+    const task = tasksOf(set)[index]!;
+    const { view } = task;
+    if (asked.isEmpty && (slice > 0 || extent.rows > 0)) return null;
+    return withStepWorkspace(step, async (workspace) => {
+      const about = { view, remedy: TOO_LARGE_REMEDY };
+      const held = await findShare(step, keysOf(plan.records, index), slice);
+      const stored = view.keys.map((key) => key.stored);
+      const records = await gatherSlice(step, workspace, held, { ...about, keyColumns: stored });
+      const labels = await gatherSlice(step, workspace, asked, { ...about, keyColumns: keyColumns(task) });
+      const history = await historyOfSlice(workspace, definitions, pins, view.source.name, records, columnsOf(task));
+      const probes = `SELECT ${keySql(task, keyColumns(task), { mayBeNull: true })} AS key, * FROM (${labels})`;
+      const input = withinReach(
+        { probes, entries: keyedEntriesSql(task, entriesSql(view, history)) },
+        reachOf(task, extent),
+      );
+      const results = await sweepInPasses(workspace, task, input, step.budget.heldBytes);
+      const query = `SELECT * REPLACE (slot % ${CHUNK_SLOTS} AS slot), slot // ${CHUNK_SLOTS} AS ${SHARE} FROM (${results})`;
+      const lonely = `SELECT lookup, count(*) FROM (${probes}) ANTI JOIN (${input.entries}) USING (key) GROUP BY ALL`;
+      const counts = new Map((await workspace.rows(lonely)) as [number, number][]);
+      const unmatched = task.lookups.map((_, lookup) => counts.get(lookup) ?? 0);
+      return { view: index, unmatched, key: await scatter(step, workspace, query, chunks.length) };
+    });
+  },
+  async finish({ store }, { recipe, settings, chunks, extent }, swept) {
+    const results = swept.filter((each) => each !== null);
+    const coverage: Coverage[] = [];
+    for (const [index, { view, lookups }] of tasksOf((await plansOf(store, recipe)).set).entries()) {
+      const own = results.filter((each) => each.view === index);
+      const unmatched = lookups.map((_, lookup) => own.reduce((sum, each) => sum + each.unmatched[lookup]!, 0));
+      coverage.push({ ...(await spanOfHistory(store, view.source.name)), unmatched });
+    }
+    return planned(ASSEMBLE, { recipe, settings, chunks, extent, results, coverage }, upTo(chunks.length));
+  },
+};
