@@ -57,13 +57,28 @@ export const keptName = ({ name, fingerprint }: StoredColumn): string => `${name
 
 /** Where old records hold a column, or -1. Values from other code, or computed where it is declared, are not its own. */
 export function storedIndex(stored: readonly StoredColumn[], column: StoredColumn): number {
-  const names = [column.name, keptName(column)];
-  return stored.findIndex(({ name, fingerprint }) => fingerprint === column.fingerprint && names.includes(name));
+  return stored.findIndex(
+    (own) =>
+      own.fingerprint === column.fingerprint &&
+      (own.name === column.name || own.name === keptName(column) || keptName(own) === column.name),
+  );
 }
 
 /** The computed columns of `layout` whose values records stored with `stored` lack, or hold from other code. */
 export function outdatedColumns(layout: Layout, stored: readonly StoredColumn[]): LayoutColumn[] {
   return layout.filter((column) => column.compute && storedIndex(stored, column) < 0);
+}
+
+/** `layout`, and then the stored columns that it lacks, so that a file rewritten with it loses nothing. */
+export function layoutKeeping(layout: Layout, stored: readonly StoredColumn[]): Layout {
+  const used = new Set(layout.map((column) => storedIndex(stored, column)));
+  // SQL does not tell names apart by case.
+  const names = new Set(layout.map(({ name }) => name.toLowerCase()));
+  const others = stored.filter((_, index) => !used.has(index));
+  return [
+    ...layout,
+    ...others.map((own) => (names.has(own.name.toLowerCase()) ? { ...own, name: keptName(own) } : own)),
+  ];
 }
 
 /** Fills the outdated columns of an old record. One that throws is null. */

@@ -3,20 +3,24 @@
 import { HeadwaterError, show } from '../kernel/errors.js';
 import { kindOf } from '../kernel/sources/index.js';
 import { getOwn } from '../kernel/values.js';
+import { CLAIM_LIFE_MS } from '../pipeline/ingest/deduplication/claims.js';
 import type { RowVersion } from '../pipeline/ingest/deduplication/rows.js';
+import { hashedKey } from '../pipeline/ingest/import/repeats.js';
 import { type Cursor, cursorKey, logCountKey, readCursor } from '../pipeline/ingest/log/cursor.js';
 import { decodeDocument, encodeDocument, updateDocument } from '../storage/documents.js';
 import { withWorkspace } from '../storage/duckdb/workspace.js';
-import { sequenceOf } from '../storage/history/header.js';
-import { listLogs } from '../storage/history/listing.js';
-import { type HeadedFile, listHeaders } from '../storage/history/rewrite.js';
+import { readHeader } from '../storage/history/commit-file.js';
+import { type CommitHeader, sequenceOf } from '../storage/history/header.js';
+import { type Frontier, frontierOf, listFrom, listLiveFiles, listLogs } from '../storage/history/listing.js';
 import type { OnlineItem } from '../storage/ports.js';
 import type { Definitions } from '../storage/registry/definitions.js';
 import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
 import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
 import type { Progress, Store } from '../storage/store.js';
+import { mapAll } from '../storage/support/map-all.js';
 import { uniqueToken } from '../storage/support/token.js';
 import { finishChanges } from './finish-changes.js';
+import { placeKey } from './maintenance/compact.js';
 import { withFreshGenerations } from './releases/generations.js';
 import { dropUnused } from './releases/retired.js';
 import { hasRows } from './revisions/decide.js';
@@ -75,13 +79,26 @@ async function restoreDefinitions(store: Store, { next, serving }: RegistryState
   return all;
 }
 
+/** The header of each log's last commit, up to the frontier. */
+function lastHeaders({ objects }: Store, source: string, frontier: Frontier): Promise<CommitHeader[]> {
+  async function read([log, commit]: [string, number]): Promise<CommitHeader> {
+    const [file] = await listFrom(objects, source, log, commit, commit);
+    return (await readHeader(objects, file!.key)) ?? read([log, commit]);
+  }
+  return mapAll(Object.entries(frontier), read, { concurrency: 16 });
+}
+
 function restoreIdsAndRows(store: Store, source: string, state: RegistryState, definitions: readonly Definitions[]) {
+  const { versionsRows } = kindOf(getOwn(state.sources, source)!);
+  const lapsedBy = store.clock.now() - CLAIM_LIFE_MS;
+  const isPassed = ({ committedAt }: { committedAt: number }): boolean => !versionsRows && committedAt < lapsedBy;
   return withWorkspace(store.scratch, async (workspace) => {
-    const history = await wholeHistory(store, workspace, source, state, definitions);
+    const ends = await lastHeaders(store, source, frontierOf(await listLiveFiles(store.objects, source)));
+    const history = await wholeHistory(store, workspace, source, state, definitions, { isPassed });
     if (history.plan?.id) await restoreClaims(store, workspace, history, history.relation);
     if (!hasRows(history)) return;
     // A version that was committed since history was read is newer than any found there.
-    const read = new Map(history.files.map(({ header }) => [header.logNumber, header.records]));
+    const read = new Map(ends.map(({ logNumber, records }) => [logNumber, records]));
     const wasRead = ({ seq }: RowVersion): boolean =>
       [...read].some(([log, records]) => seq >= sequenceOf(log, 0) && seq < sequenceOf(log, records));
     for await (const rows of currentRows(workspace, history, history.relation)) {
@@ -96,13 +113,14 @@ function restoreIdsAndRows(store: Store, source: string, state: RegistryState, d
 async function restoreLogs(store: Store, source: string): Promise<void> {
   const earlier = new Map<string, Cursor | undefined>();
   for (const log of await listLogs(store.objects, source)) earlier.set(log, await readCursor(store, source, log));
-  const ends = new Map<string, HeadedFile>((await listHeaders(store.objects, source)).map((file) => [file.log, file]));
-  const count = Math.max(0, ...[...ends.values()].map(({ header }) => header.logNumber));
+  const ends = await lastHeaders(store, source, frontierOf(await listLiveFiles(store.objects, source)));
+  // History may have come back from a backup, and the items that these vouch for may be lost.
+  await store.online.delete([hashedKey(source), ...ends.map(({ log }) => placeKey(source, log))]);
+  const count = Math.max(0, ...ends.map(({ logNumber }) => logNumber));
   await updateDocument<{ count: number }>(store, logCountKey(source), (old) =>
     (old?.count ?? 0) >= count ? undefined : { count },
   );
-  for (const [log, { header }] of ends) {
-    const { logNumber, commit, records, position, epoch } = header;
+  for (const { log, logNumber, commit, records, position, epoch } of ends) {
     const isAhead = (earlier.get(log)?.commit ?? -1) > commit;
     await updateDocument<Cursor>(store, cursorKey(source, log), (old) =>
       // One commit behind is how a healthy log looks while its writer is at work.

@@ -23,6 +23,11 @@ export async function readDocument<T extends object>(online: OnlineStore, key: s
   return item && decodeDocument<T>(item.data, `Online item ${key}`);
 }
 
+export async function readDocuments<T extends object>(online: OnlineStore, keys: readonly string[]) {
+  const items = keys.length > 0 ? await online.get(keys) : [];
+  return items.map((item, index) => item && decodeDocument<T>(item.data, `Online item ${keys[index]}`));
+}
+
 /** `change` returns the new document, or undefined to leave it. It runs again if another writer comes first. */
 export async function updateDocument<T extends object>(
   { online, clock }: { online: OnlineStore; clock: Clock },

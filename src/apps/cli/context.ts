@@ -6,7 +6,7 @@ import type { Command } from 'commander';
 import type { OpenStack } from '../../adapters/deployed/stack.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import { applyDefinitions } from '../../operations/apply/apply.js';
-import { finishChanges, hasUnfinished } from '../../operations/finish-changes.js';
+import { hasUnfinished } from '../../operations/finish-changes.js';
 import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
@@ -50,7 +50,7 @@ export async function followDefinitions(store: Store, definitions: Definitions, 
   const isNew = releasesOf(snapshot)[0]?.definitions !== definitions.id;
   if (!isNew && !hasUnfinished(snapshot)) return;
   if (isNew && snapshot.serving) note(`Applying the changes in ${featureFileOf(flags)}.`);
-  await (isNew ? applyDefinitions(store, definitions, showProgress) : finishChanges(store, showProgress));
+  await applyDefinitions(store, definitions, showProgress);
   await dropRetired(store, 0);
 }
 

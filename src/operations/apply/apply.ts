@@ -11,15 +11,19 @@ import { type Definitions, viewFingerprint } from '../../storage/registry/defini
 import { REGISTRY_BACKUP_PREFIX, type RegistryState, type ViewVersion } from '../../storage/registry/state.js';
 import { saveDefinitions, updateRegistry, viewsOfRelease } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
+import type { Deadline } from '../../storage/support/deadline.js';
 import { finishChanges } from '../finish-changes.js';
 import { isUnfilled } from '../releases/generations.js';
 import { withPublish } from '../releases/publications.js';
 import { modelRefusal, refusalsOf } from './refusals.js';
 import { shapesAfter } from './shapes.js';
+import { storeComputed } from './store-computed.js';
 
 export interface ApplyOptions {
   /** Changes or drops features that an aliased model version uses. */
   readonly force?: boolean;
+  /** For storing the results of changed `computed` functions. Maintenance stores those that it leaves. */
+  readonly deadline?: Deadline;
 }
 
 /** The version whose state the view can take over, if there is one. */
@@ -78,6 +82,8 @@ export async function applyDefinitions(
   progress?: Progress,
   options?: ApplyOptions,
 ): Promise<void> {
+  const { serving } = await store.registry.refresh();
   await registerRelease(store, definitions, options);
+  if (serving) await storeComputed(store, serving.loaded, definitions, { progress, deadline: options?.deadline });
   await finishChanges(store, progress);
 }

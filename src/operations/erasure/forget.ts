@@ -60,7 +60,9 @@ export async function countRecords(
   const counts: [string, number][] = [];
   for (const [source, key] of keys) {
     await withWorkspace(store.scratch, async (workspace) => {
-      const history = await wholeHistory(store, workspace, source, snapshot, definitions);
+      const history = await wholeHistory(store, workspace, source, snapshot, definitions, {
+        columns: key.map(({ name }) => name),
+      });
       const erasure = erasureOf(source, key, { epoch: Number.MAX_SAFE_INTEGER, at: 0, salt: '' });
       counts.push([source, await workspace.count(`${history.relation} WHERE ${erasedSql(erasure, history)}`)]);
     });

@@ -1,55 +1,32 @@
-/** Merges a log's small files. The merged file appears first and then hides the others, so a crash loses nothing. */
+/**
+ * Merges a log's small files, and rewrites those that are outdated. A merged file appears first and then hides the
+ * others, so a crash loses nothing. Each log records how far it has got, and what is before that is left alone.
+ */
 
-import { readCursor } from '../../pipeline/ingest/log/cursor.js';
-import { withWorkspace } from '../../storage/duckdb/workspace.js';
+import { outdatedColumns } from '../../kernel/computed.js';
+import type { Layout } from '../../kernel/layout.js';
+import { type Cursor, cursorKey } from '../../pipeline/ingest/log/cursor.js';
+import { readDocument, readDocuments, updateDocument } from '../../storage/documents.js';
+import { readHeader } from '../../storage/history/commit-file.js';
+import { type CommitHeader, HISTORY_FORMAT } from '../../storage/history/header.js';
 import { updateIndex } from '../../storage/history/index/update.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
-import { type LiveFile, listLiveFiles, listLogs } from '../../storage/history/listing.js';
-import { catchUpWithEdits, deleteCovered, openRewrite } from '../../storage/history/rewrite.js';
-import type { StagedFile } from '../../storage/history/scan.js';
+import { type Commits, type LiveFile, listEdits, listFrom, listLogs } from '../../storage/history/listing.js';
+import { catchUpWithEdits, takeOver, withRewrite } from '../../storage/history/rewrite.js';
+import { dayOf, MERGE_SIZES, type MergeSizes, mergeGroups, runsOf } from '../../storage/history/runs.js';
+import { releasesOf } from '../../storage/registry/registry.js';
 import type { Progress, Store } from '../../storage/store.js';
+import { Deadline } from '../../storage/support/deadline.js';
+import { digest } from '../../storage/support/digest.js';
+import { tryAll } from '../../storage/support/try-all.js';
+import { LOGS_AT_ONCE, rewriteTurns, type Turns } from './turns.js';
 
-export interface CompactionSizes {
-  /** A file this small is merged with any neighbour. */
-  readonly smallBytes: number;
-  readonly targetBytes: number;
-  /** The most files in one merge. */
-  readonly files: number;
-}
-
-const SIZES: CompactionSizes = { smallBytes: 1024 * 1024, targetBytes: 128 * 1024 * 1024, files: 2000 };
-
-/**
- * The neighbours to merge. A larger file joins in only once as much again has gathered after it, so a record is
- * rewritten a few times in its life, and not every hour.
- */
-export function mergeGroups<File extends Pick<LiveFile, 'size'>>(files: readonly File[], sizes = SIZES): File[][] {
-  const groups: File[][] = [];
-  for (let start = 0; start < files.length; ) {
-    const { size } = files[start]!;
-    let end = start + 1;
-    let added = 0;
-    while (end < files.length && end - start < sizes.files && size + added + files[end]!.size <= sizes.targetBytes) {
-      added += files[end++]!.size;
-    }
-    const isWorthIt = end - start > 1 && (size <= sizes.smallBytes || added >= size);
-    if (isWorthIt) groups.push(files.slice(start, end));
-    start = isWorthIt ? end : start + 1;
-  }
-  return groups;
-}
-
-/** Splits files wherever their columns change, or a commit between them is missing. */
-function runsOf(files: readonly StagedFile[]): StagedFile[][] {
-  const runs: StagedFile[][] = [];
-  for (const file of files) {
-    const previous = runs.at(-1)?.at(-1);
-    const follows = previous?.last === file.from - 1;
-    if (follows && JSON.stringify(previous.header.columns) === JSON.stringify(file.header.columns))
-      runs.at(-1)!.push(file);
-    else runs.push([file]);
-  }
-  return runs.filter((run) => run.length > 1);
+export interface CompactionOptions {
+  readonly deadline?: Deadline;
+  readonly progress?: Progress;
+  readonly sizes?: MergeSizes;
+  /** A larger file is left as it is, for a run with no such limit. One with no deadline has none. */
+  readonly largestBytes?: number;
 }
 
 export interface Compaction {
@@ -58,39 +35,180 @@ export interface Compaction {
   written: number;
 }
 
-async function compactLog(store: Store, source: string, log: string, sizes: CompactionSizes): Promise<Compaction> {
-  const applied = (await readCursor(store, source, log))?.commit ?? -1;
-  // The last commit stays: its writer may yet look for it, and a listing that races a merge sees a gap before it.
-  const files = (await listLiveFiles(store.objects, source, log)).filter(({ last }) => last < applied);
-  let written = 0;
-  for (const group of mergeGroups(files, sizes)) {
-    const keys = new Set(group.map(({ key }) => key));
-    await withWorkspace(store.scratch, async (workspace) => {
-      const rewrite = await openRewrite(workspace, store.objects, source, { log, only: ({ key }) => keys.has(key) });
-      for (const run of runsOf(rewrite.files)) {
-        await rewrite.replace(run);
-        written++;
-      }
-    });
-  }
-  return { merged: await deleteCovered(store.objects, source, log), written };
+/** How far one log has been compacted. */
+interface Place {
+  /** Names the format and the computed columns that files were checked for. With another, the log starts again. */
+  readonly goal: string;
+  /** Files up to this commit have been checked. */
+  readonly checked: number;
+  /** Files from this commit on may yet be merged. Their commits are of `day`. */
+  readonly open: number;
+  readonly day: number;
+  /** The first commit of a file that was too large to rewrite. */
+  readonly left?: number;
+  readonly at: number;
 }
 
-/** Safe beside writers, readers and other compactions. Imports stay as they are, each with its own header. */
+interface Job extends Required<Omit<CompactionOptions, 'progress'>> {
+  readonly store: Store;
+  readonly source: string;
+  readonly layout: Layout;
+  readonly turns: Turns;
+  readonly total: Compaction;
+  hasBegun: boolean;
+}
+
+/** A file as compaction leaves it. */
+interface Checked extends Commits {
+  readonly size: number;
+  readonly day: number | undefined;
+  readonly isLeft?: boolean;
+}
+
+/** A rewrite needs several times its file's size in disk, to sort it, and a Lambda has 10 GB. */
+const LARGEST_BYTES = 1024 ** 3;
+
+export const placeKey = (source: string, log: string): string => `log/${source}/compacted/${log}`;
+
+const isOutdated = (header: CommitHeader, layout: Layout): boolean =>
+  header.format < HISTORY_FORMAT || (dayOf(header) !== undefined && outdatedColumns(layout, header.columns).length > 0);
+
+/** Undefined if another process moved the files meanwhile. */
+function rewriteGroup(job: Job, group: readonly LiveFile[], checked: number): Promise<Checked[] | undefined> {
+  const { store, source, layout, total } = job;
+  return withRewrite(store, source, group, async ({ files, replace }) => {
+    const results: Checked[] = [];
+    for (const run of runsOf(files)) {
+      const file = run[0]!;
+      const day = run.map(({ header }) => dayOf(header)).find((each) => each !== undefined);
+      if (run.length === 1 && !isOutdated(file.header, layout)) {
+        total.merged += await finishMerge(job, file, checked);
+        results.push({ ...file, day });
+        continue;
+      }
+      const replaced = await replace(run, { layout });
+      if (!replaced) return undefined;
+      total.merged += replaced.merged;
+      total.written++;
+      results.push({ ...replaced, day });
+    }
+    return results;
+  });
+}
+
+/** A merged file that has not been checked may be from a compaction that died. Returns how many files went. */
+async function finishMerge({ store, source }: Job, file: LiveFile, checked: number): Promise<number> {
+  return file.first < file.last && file.last > checked ? takeOver(store.objects, source, file) : 0;
+}
+
+async function compactGroup(job: Job, group: readonly LiveFile[], checked: number): Promise<Checked[] | undefined> {
+  const rewrite = () => job.turns(group, () => rewriteGroup(job, group, checked));
+  if (group.length > 1) return rewrite();
+  const file = group[0]!;
+  const header = await readHeader(job.store.objects, file.key);
+  if (!header) return undefined;
+  const isDue = isOutdated(header, job.layout);
+  if (isDue && file.size <= job.largestBytes) return rewrite();
+  const merged = await finishMerge(job, file, checked);
+  job.total.merged += merged;
+  return [{ ...file, day: dayOf(header), isLeft: isDue }];
+}
+
+function placeAfter(
+  place: Place,
+  { log, first, last, size, day = place.day, isLeft }: Checked,
+  sizes: MergeSizes,
+): Place {
+  const isFull = log === IMPORT_LOG || size > sizes.targetBytes / 2;
+  return {
+    ...place,
+    checked: Math.max(place.checked, last),
+    open: isFull ? last + 1 : day > place.day ? first : place.open,
+    day: Math.max(place.day, day),
+    left: place.left ?? (isLeft ? first : undefined),
+  };
+}
+
+/** After so many races, the log is left to whoever else is at it. */
+const MOST_RACES = 3;
+
+async function compactLog(job: Job, log: string, applied: number, start: Place): Promise<void> {
+  const { store, source, sizes, deadline } = job;
+  let place = start;
+  const save = () => updateDocument<Place>(store, placeKey(source, log), () => ({ ...place, at: store.clock.now() }));
+  const mustStop = (): boolean => job.hasBegun && deadline.shouldStop();
+  for (let races = 0; place.checked < applied && !mustStop(); await save()) {
+    const through = Math.min(applied, place.checked + sizes.files);
+    const files = await listFrom(store.objects, source, log, place.open, through);
+    // The last commit stays apart: its writer may yet look for it, and a listing that races a merge sees a gap before it.
+    const merging = files.filter(({ last }) => last < applied && log !== IMPORT_LOG);
+    const groups = [...mergeGroups(merging, sizes), ...files.slice(merging.length).map((file) => [file])];
+    for (const group of groups.filter((each) => each.length > 1 || each[0]!.last > place.checked)) {
+      if (mustStop()) break;
+      const results = await compactGroup(job, group, place.checked);
+      if (!results && ++races === MOST_RACES) return deadline.leaveUnfinished();
+      if (!results) break;
+      const { checked } = place;
+      place = results.reduce((before, file) => placeAfter(before, file, sizes), place);
+      job.hasBegun ||= place.checked > checked;
+    }
+  }
+}
+
+/** A process that read a file before an erasure, wrote it back after, and died at once, has this long to do so. */
+const STRAGGLER_MS = 24 * 3_600_000;
+
+/** Looks for such files when an erasure or an undo is new, and once more later. Readers edit them meanwhile. */
+async function checkEdits(store: Store, source: string): Promise<void> {
+  const newest = (await listEdits(store.objects, source)).at(-1) ?? 0;
+  if (newest === 0) return;
+  const key = `log/${source}/edits-checked`;
+  const now = store.clock.now();
+  type Checks = { readonly twice: number; readonly once: number; readonly at: number };
+  const { twice = 0, once = 0, at = now } = (await readDocument<Checks>(store.online, key)) ?? {};
+  const isDue = twice < once && now - at >= STRAGGLER_MS;
+  if (!isDue && newest === once) return;
+  await catchUpWithEdits(store, source, isDue ? twice : once);
+  await updateDocument<Checks>(store, key, () => ({ twice: isDue ? once : twice, once: newest, at: now }));
+}
+
+/** Safe beside writers, readers and other compactions. Imports are never merged: each keeps its own header. */
 export async function compactSource(
   store: Store,
   source: string,
-  { progress, sizes = SIZES }: { progress?: Progress; sizes?: CompactionSizes } = {},
+  options: CompactionOptions = {},
 ): Promise<Compaction> {
+  const { deadline = Deadline.never(), sizes = MERGE_SIZES, progress } = options;
+  const { largestBytes = deadline.at === Infinity ? Infinity : LARGEST_BYTES } = options;
+  const snapshot = await store.registry.refresh();
+  const [layout = []] = releasesOf(snapshot).flatMap(({ loaded: { layouts } }) =>
+    layouts.has(source) ? [layouts.get(source)!] : [],
+  );
+  const computed = layout.filter(({ compute }) => compute).map(({ name, fingerprint }) => [name, fingerprint]);
+  const goal = digest([HISTORY_FORMAT, computed]);
+  const startOf = (place: Place | undefined): Place => {
+    const from = place?.goal !== goal ? 0 : largestBytes === Infinity ? place.left : undefined;
+    return from === undefined ? place! : { goal, checked: from - 1, open: from, day: 0, at: 0 };
+  };
+
+  const logs = await listLogs(store.objects, source);
+  const keysOf = (keyOf: typeof placeKey) => logs.map((log) => keyOf(source, log));
+  const cursors = await readDocuments<Cursor>(store.online, keysOf(cursorKey));
+  const places = await readDocuments<Place>(store.online, keysOf(placeKey));
+  const due = logs
+    .map((log, index) => ({ log, applied: cursors[index]?.commit ?? -1, place: startOf(places[index]) }))
+    .filter(({ applied, place }) => place.checked < applied)
+    .sort((a, b) => a.place.at - b.place.at);
+
   const total = { merged: 0, written: 0 };
-  const logs = (await listLogs(store.objects, source)).filter((log) => log !== IMPORT_LOG);
-  for (const [index, log] of logs.entries()) {
-    progress?.(`Compacting ${source}`, index, logs.length);
-    const { merged, written } = await compactLog(store, source, log, sizes);
-    total.merged += merged;
-    total.written += written;
-  }
-  await catchUpWithEdits(store, source);
-  await updateIndex(store, source);
+  const job = { store, source, layout, deadline, sizes, largestBytes, total, turns: rewriteTurns(), hasBegun: false };
+  let begun = 0;
+  const compact = ({ log, applied, place }: (typeof due)[number]): Promise<void> => {
+    progress?.(`Compacting ${source}`, begun++, due.length);
+    return compactLog(job, log, applied, place);
+  };
+  await tryAll(due, compact, LOGS_AT_ONCE);
+  if (!snapshot.revising.some((revision) => revision.source === source)) await checkEdits(store, source);
+  if (due.length > 0) await updateIndex(store, source, deadline);
   return total;
 }

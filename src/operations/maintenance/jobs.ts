@@ -28,14 +28,14 @@ export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJ
     jobs.push({
       name: `retention/${name}`,
       schedule: DAILY,
-      run: async (store) => (await import('./retention.js')).expireEvents(store, name),
+      run: async (store, deadline) => (await import('./retention.js')).expireEvents(store, name, deadline),
     });
   }
   for (const source of catalog.sources.keys()) {
     jobs.push({
       name: `compact/${source}`,
       schedule: HOURLY,
-      run: async (store) => (await import('./compact.js')).compactSource(store, source),
+      run: async (store, deadline) => (await import('./compact.js')).compactSource(store, source, { deadline }),
     });
   }
   for (const { name: view, materialize: schedule } of catalog.views.values()) {

@@ -4,24 +4,26 @@
  */
 
 import { SYSTEM } from '../../kernel/layout.js';
+import { kindOf } from '../../kernel/sources/index.js';
+import { getOwn } from '../../kernel/values.js';
 import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/rows.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { downloadEdits, editedSql, editsIn } from '../../storage/history/edits.js';
-import { editsKey } from '../../storage/history/keys.js';
+import { editsKey, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listEdits } from '../../storage/history/listing.js';
 import { listPublishes, publishKey } from '../../storage/history/publishes.js';
 import { type Erasure, recordRevision, type Undo } from '../../storage/history/revisions.js';
 import { catchUpWithEdits } from '../../storage/history/rewrite.js';
 import { scanHistory } from '../../storage/history/scan.js';
-import { releasesOf } from '../../storage/registry/registry.js';
+import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
 import { updateRegistry } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
 import { fenceLogs } from '../backfill/fence.js';
 import { withFreshGenerations } from '../releases/generations.js';
 import { editsOf, hasRows } from './decide.js';
 import { currentRows, freeClaims, repairLockables, restoreClaims } from './deduplication.js';
-import { type WholeHistory, wholeHistory } from './whole-history.js';
+import { type Choice, type WholeHistory, wholeHistory } from './whole-history.js';
 
 const withAction = (relation: string, edits: string, test: string): string =>
   `(FROM ${relation} WHERE ${SYSTEM.seq} IN (SELECT seq FROM ${edits} WHERE ${test}))`;
@@ -46,11 +48,27 @@ async function repairRows(store: Store, workspace: Workspace, history: WholeHist
   }
 }
 
+/** An undo looks beyond its own import only for copies of its ids, or later changes to its rows. */
+function needsOf(revision: Erasure | Undo, snapshot: Snapshot): Choice {
+  if (revision.kind === 'erasure') return { columns: revision.columns };
+  const { source, import: undone } = revision;
+  const hasIds = releasesOf(snapshot).some(({ loaded }) => loaded.catalog.sources.get(source)?.id);
+  if (hasIds || kindOf(getOwn(snapshot.sources, source)!).versionsRows) return {};
+  return { log: IMPORT_LOG, isPassed: ({ last }) => last < undone.commit };
+}
+
 /** Gives a table of edits, and says whether any id claim or row version depends on them. */
 async function decide(store: Store, workspace: Workspace, revision: Erasure | Undo) {
   const snapshot = await store.registry.refresh();
   const definitions = releasesOf(snapshot).map(({ loaded }) => loaded);
-  const history = await wholeHistory(store, workspace, revision.source, snapshot, definitions);
+  const history = await wholeHistory(
+    store,
+    workspace,
+    revision.source,
+    snapshot,
+    definitions,
+    needsOf(revision, snapshot),
+  );
   const edits = workspace.name('edits');
   await workspace.run(`CREATE TABLE ${edits} AS ${editsOf(revision, history)}`);
   if ((await workspace.count(edits)) === 0) return { edits, hasIdsOrRows: false };
@@ -80,7 +98,7 @@ async function storeEdits(store: Store, revision: Erasure | Undo): Promise<void>
   });
 }
 
-/** Makes the source's files follow its newest edits. Says what those touch, if they are the edits of `epoch`. */
+/** Makes the source's files follow the edits of `epoch`, and says what those touch. With no epoch, all its edits. */
 export async function rewriteHistory(store: Store, source: string, epoch?: number) {
   const all = await listEdits(store.objects, source);
   const chosen = epoch === undefined ? all.at(-1) : all.find((each) => each === epoch);
@@ -89,8 +107,7 @@ export async function rewriteHistory(store: Store, source: string, epoch?: numbe
     workspace.rows(`SELECT log, commit, count(*) FILTER (action IN ('drop', 'end'))
       FROM ${editsIn(await downloadEdits(workspace, store.objects, source, chosen))} GROUP BY ALL ORDER BY commit DESC`),
   )) as [string, number, number][];
-  const names = new Set(commits.map(([log, commit]) => `${log}/${commit}`));
-  await catchUpWithEdits(store, source, ({ log, last }) => names.has(`${log}/${last}`));
+  await catchUpWithEdits(store, source, epoch === undefined ? 0 : epoch - 1);
   const touched: Record<string, number> = Object.fromEntries(commits.map(([log, commit]) => [log, commit]));
   return { touched, removed: commits.reduce((sum, [, , count]) => sum + count, 0) };
 }

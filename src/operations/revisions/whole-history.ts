@@ -1,8 +1,10 @@
-import { indexIn, type Layout, type LayoutColumn } from '../../kernel/layout.js';
+import type { Layout, LayoutColumn } from '../../kernel/layout.js';
 import type { SourcePlan } from '../../kernel/plan.js';
+import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import type { Workspace } from '../../storage/duckdb/workspace.js';
-import { relationOf, type StagedFile, stageFiles } from '../../storage/history/scan.js';
+import { findFiles, type IndexedFile } from '../../storage/history/index/files.js';
+import { scanHistory } from '../../storage/history/scan.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
 import type { RegistryState, SourceShape } from '../../storage/registry/state.js';
 import type { Store } from '../../storage/store.js';
@@ -14,7 +16,14 @@ export interface WholeHistory {
   readonly plan: SourcePlan | undefined;
   readonly layout: Layout;
   readonly relation: string;
-  readonly files: readonly StagedFile[];
+}
+
+export interface Choice {
+  /** Beside the id. Of a change stream every column is read, as a row's version holds them all. */
+  readonly columns?: readonly string[];
+  readonly log?: string;
+  /** Accepts files that are not needed. Those at the start of each log are passed over. */
+  readonly isPassed?: (file: IndexedFile) => boolean;
 }
 
 /** `definitions` are the releases', newest first. */
@@ -24,22 +33,28 @@ export async function wholeHistory(
   source: string,
   { sources }: RegistryState,
   definitions: readonly Definitions[],
+  { columns = [], log, isPassed = () => false }: Choice = {},
 ): Promise<WholeHistory> {
   const newest = definitions.find(({ layouts }) => layouts.has(source));
   const shape = getOwn(sources, source)!;
-  const files = await stageFiles(workspace, store.objects, source);
+  const plan = newest?.catalog.sources.get(source);
+  const { files, frontier } = await findFiles(store.objects, source);
   const layout: LayoutColumn[] = [...(newest?.layouts.get(source) ?? [])];
   const add = (column: LayoutColumn): void => {
     // SQL does not tell names apart by case.
     if (!layout.some(({ name }) => name.toLowerCase() === column.name.toLowerCase())) layout.push(column);
   };
   for (const [name, type] of Object.entries(shape.columns)) add({ name, type });
-  const filled = files.filter(({ header }) => header.records > 0);
-  for (const { header } of filled.toSorted((a, b) => b.header.epoch - a.header.epoch)) {
+  for (const file of files.filter(({ rows }) => rows > 0).toSorted((a, b) => b.committedAt - a.committedAt)) {
     // A computed column that is gone can have had several types, and only its own values would tell.
-    for (const column of header.columns)
-      if (column.fingerprint === undefined && indexIn(layout, column.name) < 0) add(column);
+    for (const column of file.columns) if (column.fingerprint === undefined) add(column);
   }
-  const relation = await relationOf(workspace, files, layout);
-  return { source, shape, plan: newest?.catalog.sources.get(source), layout, relation, files };
+  const after = new Map<string, number>();
+  for (const file of files)
+    if (isPassed(file) && (after.get(file.log) ?? -1) === file.from - 1) after.set(file.log, file.last);
+  const wanted = [...columns, plan?.id];
+  const read = layout.map(({ name }) => name).filter((name) => kindOf(shape).versionsRows || wanted.includes(name));
+  const filter = { frontier, after: Object.fromEntries(after), log, columns: read };
+  const { relation } = await scanHistory(workspace, store.objects, source, layout, filter);
+  return { source, shape, plan, layout, relation };
 }

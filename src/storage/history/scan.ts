@@ -70,6 +70,13 @@ export async function stageFiles(
   return withMissedEdits(workspace, objects, source, await withHeaders(workspace, files));
 }
 
+/** Copies files into the workspace. Undefined if any has gone since it was listed. */
+export async function stageListed(workspace: Workspace, objects: ObjectStore, files: readonly LiveFile[]) {
+  const copies = files.map((file) => ({ ...file, path: workspace.file('parquet') }));
+  const found = await mapAll(copies, ({ key, path }) => objects.download(key, path), { concurrency: 32 });
+  return found.includes(false) ? undefined : withHeaders(workspace, copies);
+}
+
 /** Makes a view of staged files, as `HistoryScan.relation` describes. */
 export function relationOf(
   workspace: Workspace,

@@ -6,6 +6,7 @@ import type { Plan } from '../../../operations/apply/plan.js';
 import { dropRetired } from '../../../operations/releases/retired.js';
 import type { Definitions } from '../../../storage/registry/definitions.js';
 import type { Store } from '../../../storage/store.js';
+import { Deadline } from '../../../storage/support/deadline.js';
 import { readFeatureFile, withContext } from '../context.js';
 import { note, print, printJson, showProgress, warn } from '../output.js';
 
@@ -28,13 +29,17 @@ async function runPlan(flags: Flags, command: Command): Promise<void> {
   await withContext(command, ({ store }) => showPlan(store, definitions, flags), { asStored: true, mayBeEmpty: true });
 }
 
+/** A deployed store's history can be far too large to rewrite from here. */
+const STORING_MS = 60_000;
+
 async function runApply(flags: Flags, command: Command): Promise<void> {
   const { definitions } = await readFeatureFile(command.optsWithGlobals());
   await withContext(
     command,
     async ({ store, stack }) => {
       const { sources } = await showPlan(store, definitions, flags);
-      await applyDefinitions(store, definitions, showProgress, flags);
+      const deadline = stack && Deadline.after(store.clock, STORING_MS);
+      await applyDefinitions(store, definitions, showProgress, { ...flags, deadline });
       if (!stack) await dropRetired(store, 0);
       note('Applied.');
       if (stack && sources.some(({ change }) => change !== 'changed')) {

@@ -3,10 +3,12 @@
 import { CHANGE, type HistoryRecord, indexIn, type Layout, SYSTEM } from '../../../kernel/layout.js';
 import { identifier, literal } from '../../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../../storage/duckdb/workspace.js';
+import { withMissedEdits } from '../../../storage/history/edits.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { IMPORT_LOG } from '../../../storage/history/keys.js';
+import { listFrom, missingHistory } from '../../../storage/history/listing.js';
 import { recordsOf } from '../../../storage/history/records.js';
-import { relationOf, type StagedFile, stageFiles } from '../../../storage/history/scan.js';
+import { relationOf, type StagedFile, stageListed } from '../../../storage/history/scan.js';
 import { fillView } from '../../../storage/online/fill.js';
 import { targetsOf } from '../../../storage/online/targets.js';
 import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
@@ -57,9 +59,10 @@ export async function applyStaged(
   }
 }
 
-export async function stageImport(store: Store, workspace: Workspace, { source, log, commit }: CommitHeader) {
-  const [file] = await stageFiles(workspace, store.objects, source, { log, only: ({ last }) => last === commit });
-  return file!;
+export async function stageImport({ objects }: Store, workspace: Workspace, { source, log, commit }: CommitHeader) {
+  const [file] = (await stageListed(workspace, objects, await listFrom(objects, source, log, commit, commit))) ?? [];
+  if (!file) throw missingHistory(source);
+  return (await withMissedEdits(workspace, objects, source, [file]))[0]!;
 }
 
 /** A log as batch jobs use it: they can finish an import of any size. */

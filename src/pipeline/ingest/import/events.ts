@@ -75,15 +75,21 @@ async function findCopies(job: ImportJob, timed: string, idColumn: string): Prom
   const { store, workspace, schema } = job;
   const id = identifier(idColumn);
   const idLayout = [schema.layout[indexIn(schema.layout, idColumn)]!];
-  const history = await scanHistory(workspace, store.objects, schema.source.name, idLayout);
+  const time = SYSTEM.eventTime;
+  const [span] = await workspace.rows(
+    `SELECT coalesce(epoch_ms(min(${time})), 0), coalesce(epoch_ms(max(${time})), -1) FROM ${timed}`,
+  );
+  const [from, last] = span as [number, number];
+  const eventTime = { from, to: last + 1 };
+  const history = await scanHistory(workspace, store.objects, schema.source.name, idLayout, { eventTime });
   const copies = workspace.name('copies');
   await workspace.run(`CREATE TABLE ${copies} AS
     SELECT ${ROW} FROM ${timed} WHERE ${id} IN (SELECT ${id} FROM ${timed} GROUP BY ALL HAVING count(*) > 1)
     QUALIFY row_number() OVER (PARTITION BY ${id} ORDER BY ${SYSTEM.knownTime}, ${ROW}) > 1
     UNION
     SELECT ${ROW} FROM ${timed} WHERE ${id} IN (
-      SELECT ${id} FROM ${history.relation} WHERE ${SYSTEM.status} <> 'duplicate' AND ${SYSTEM.eventTime}
-      BETWEEN (SELECT min(${SYSTEM.eventTime}) FROM ${timed}) AND (SELECT max(${SYSTEM.eventTime}) FROM ${timed}))`);
+      SELECT ${id} FROM ${history.relation} WHERE ${SYSTEM.status} <> 'duplicate' 
+        AND ${time} BETWEEN ${literal(from, 'timestamp')} AND ${literal(last, 'timestamp')})`);
   return (await lockRecentIds(job, timed, id, copies)) ? copies : undefined;
 }
 

@@ -22,8 +22,9 @@ import { ingestSchemaOf } from '../schema.js';
 import { applyStaged, batchLog, stageImport } from './apply.js';
 import { prepareChanges } from './changes.js';
 import { prepareEvents } from './events.js';
-import { listImports, type StoredImport } from './list.js';
+import { readImport, type StoredImport } from './list.js';
 import type { ImportJob, KnownAt } from './prepared.js';
+import { importedHashes } from './repeats.js';
 
 export interface ImportRequest {
   readonly source: string;
@@ -69,13 +70,14 @@ async function countByStatus(workspace: Workspace, path: string): Promise<Pick<I
 interface Run extends ImportRequest {
   readonly receivedAt: number;
   readonly hashes: readonly string[];
-  readonly finished: StoredImport[];
+  readonly finished: Omit<StoredImport, 'undo'>[];
 }
 
 /** The summary that the run which died would have given, if these files are its files. */
 async function resumedSummary(store: Store, workspace: Workspace, { files, hashes, finished }: Run) {
-  const holds = (header: StoredImport, hash: string) => header.import.files.some((file) => file.hash === hash);
-  const header = finished.find((each) => !each.undo && hashes.some((hash) => holds(each, hash)));
+  const holds = (header: Run['finished'][number], hash: string) =>
+    header.import.files.some((file) => file.hash === hash);
+  const header = finished.find((each) => hashes.some((hash) => holds(each, hash)));
   if (!header) return undefined;
   const { path } = await stageImport(store, workspace, header);
   const repeatedFiles = files.filter((_, index) => !holds(header, hashes[index]!)).map(({ name }) => name);
@@ -94,17 +96,14 @@ async function skipImported(store: Store, next: NextCommit, run: Run) {
     const remedy = 'Try again when that ends; if it has stopped, run it again.';
     throw new HeadwaterError('unavailable', `An import into ${show(source)} is being undone. ${remedy}`);
   }
-  const earlier = await listImports(store.objects, source);
-  const unfinished = earlier.find(({ commit }) => commit >= next.commit);
+  const unfinished = await readImport(store.objects, source, next.commit);
   if (unfinished) {
     run.finished.push(unfinished);
     // The files may be in it, so it must be finished before they are called imported.
     await catchUp(store, batchLog(source, IMPORT_LOG, progress));
     return undefined;
   }
-  const since = repeatsCountFrom(next);
-  const standing = earlier.filter(({ undo, epoch }) => !undo && epoch >= since);
-  const seen = new Set(standing.flatMap((header) => header.import.files.map(({ hash }) => hash)));
+  const seen = await importedHashes(store, next, hashes, repeatsCountFrom(next));
   const all = run.files.map((file, index) => ({ file, hash: hashes[index]! }));
   const fresh = all.filter(({ hash }) => !seen.has(hash) && seen.add(hash));
   const repeatedFiles = all.filter((each) => !fresh.includes(each)).map(({ file }) => file.name);

@@ -1,6 +1,6 @@
 import { readHeader } from '../../../storage/history/commit-file.js';
 import type { CommitHeader, ImportInfo } from '../../../storage/history/header.js';
-import { IMPORT_LOG } from '../../../storage/history/keys.js';
+import { commitKey, IMPORT_LOG } from '../../../storage/history/keys.js';
 import { listAllFiles } from '../../../storage/history/listing.js';
 import { listRevisions, type Undo } from '../../../storage/history/revisions.js';
 import type { ObjectStore } from '../../../storage/ports.js';
@@ -16,4 +16,10 @@ export async function listImports(objects: ObjectStore, source: string): Promise
   return headers.flatMap((header) =>
     header?.import ? [{ ...header, import: header.import, undo: undos.get(header.commit) }] : [],
   );
+}
+
+/** The import that a commit of the import log holds, if it is there and is not an empty one. */
+export async function readImport(objects: ObjectStore, source: string, commit: number) {
+  const header = await readHeader(objects, commitKey(source, IMPORT_LOG, commit));
+  return header?.import && { ...header, import: header.import };
 }

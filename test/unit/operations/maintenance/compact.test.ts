@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { compactSource, mergeGroups } from '../../../../src/operations/maintenance/compact.js';
+import { compactSource } from '../../../../src/operations/maintenance/compact.js';
 import { runMaintenance } from '../../../../src/operations/maintenance/maintenance.js';
 import { listAllFiles } from '../../../../src/storage/history/listing.js';
+import { mergeGroups } from '../../../../src/storage/history/runs.js';
 import { HOUR, purchase, shop, throughCrashes } from '../../../support/lifecycle.js';
 import { iso, project } from '../../../support/project.js';
 
@@ -51,7 +52,7 @@ test('a year of hourly compactions rewrites each byte only a few times', () => {
   const hours = 365 * 24;
   for (let hour = 0; hour < hours; hour++) {
     files.push({ size: MB / 8 }, { size: MB / 8 });
-    for (const group of mergeGroups(files)) {
+    for (const group of mergeGroups(files).filter(({ length }) => length > 1)) {
       const size = group.reduce((sum, file) => sum + file.size, 0);
       files = files.toSpliced(files.indexOf(group[0]), group.length, { size });
       written += size;
