@@ -1,4 +1,5 @@
 /** The lookup log's collector, the scheduled audit, the alarms and the dashboard. */
+
 import { Duration } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
@@ -13,6 +14,7 @@ import { LAST_ERASURE_KEY, LOOKUPS_PREFIX } from '../src/operations/audit/lookup
 import { MONITORING_PREFIX } from '../src/operations/audit/report.js';
 import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/cursor.js';
 import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
+import { CHECKPOINTS_PREFIX } from '../src/storage/checkpoints/series.js';
 import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, REGISTRY } from './access.js';
 import { addAlarms } from './alarms.js';
@@ -36,7 +38,15 @@ export interface MonitoringOptions {
 /** It reads what lookups and training sets read, and can change neither. */
 const AUDITOR_ACCESS: Access = {
   readItems: [REGISTRY, 'log/'],
-  readObjects: [REGISTRY, HISTORY_PREFIX, TRAINING_PREFIX, LOOKUPS_PREFIX, APPLIED_PREFIX, MONITORING_PREFIX],
+  readObjects: [
+    REGISTRY,
+    HISTORY_PREFIX,
+    CHECKPOINTS_PREFIX,
+    TRAINING_PREFIX,
+    LOOKUPS_PREFIX,
+    APPLIED_PREFIX,
+    MONITORING_PREFIX,
+  ],
   writeObjects: [APPLIED_PREFIX, MONITORING_PREFIX],
   deleteObjects: [APPLIED_PREFIX, LOOKUPS_PREFIX],
 };

@@ -6,6 +6,7 @@ import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { ENVIRONMENT, OUTPUTS } from '../src/adapters/aws/deployment.js';
 import { APPLIED_PREFIX } from '../src/pipeline/ingest/log/cursor.js';
 import { TRAINING_PREFIX } from '../src/pipeline/training/dataset/manifest.js';
+import { CHECKPOINTS_PREFIX } from '../src/storage/checkpoints/series.js';
 import { HISTORY_PREFIX } from '../src/storage/history/keys.js';
 import { type Access, accessStatements, REGISTRY } from './access.js';
 import type { Route } from './api.js';
@@ -25,7 +26,7 @@ const SUBMITTER_ACCESS: Access = {
 const WORKER_ACCESS: Access = {
   ...SUBMITTER_ACCESS,
   readItems: [REGISTRY, 'log/'],
-  readObjects: [TRAINING_PREFIX, HISTORY_PREFIX, APPLIED_PREFIX, REGISTRY],
+  readObjects: [TRAINING_PREFIX, HISTORY_PREFIX, CHECKPOINTS_PREFIX, APPLIED_PREFIX, REGISTRY],
   deleteObjects: [TRAINING_PREFIX],
 };
 

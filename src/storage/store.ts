@@ -16,6 +16,8 @@ export interface Store extends ReadableStore, Ports {
   readonly pageSizes?: PageSizes;
   /** Overrides the memory that one slice of a training set may take. */
   readonly sliceMemoryBytes?: number;
+  /** Overrides how much history is on disk at once, when only a few keys are wanted of it. */
+  readonly historyBatchBytes?: number;
 }
 
 /** The store for bulk work, such as a backfill, which gives way to live traffic. */

@@ -10,4 +10,4 @@ export function dayKey(view: string, time: number): string {
 }
 
 /** Apart from the rows, so that other engines can read their whole folder. */
-export const checkpointKey = (view: string): string => `checkpoints/materialize/${view}.json`;
+export const progressKey = (view: string): string => `checkpoints/materialize/${view}.json`;

@@ -1,31 +1,41 @@
 /** Writes a view's values over time to Parquet, for engines that do their own as-of joins. */
+
 import { rm } from 'node:fs/promises';
 import { resolveSet } from '../../definitions/catalog/set.js';
 import { ROW } from '../../formats/files/types.js';
 import { writeFile } from '../../formats/files/write.js';
 import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
-import { indexIn, SYSTEM } from '../../kernel/layout.js';
+import { indexIn } from '../../kernel/layout.js';
 import type { ViewPlan } from '../../kernel/plan.js';
 import { DAY_MS, MIN_TIME } from '../../kernel/time.js';
 import { getOwn } from '../../kernel/values.js';
 import { featuresAt } from '../../pipeline/training/join/features-at.js';
-import { openHistories } from '../../pipeline/training/join/histories.js';
+import { frontierNow } from '../../pipeline/training/join/frontiers.js';
+import { ANY_CHECKPOINT, entriesOf, openHistories } from '../../pipeline/training/join/histories.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
-import { identifier, literal, text } from '../../storage/duckdb/text.js';
+import { identifier, literal } from '../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
-import { entriesSql } from '../../storage/history/feed.js';
-import type { Frontier } from '../../storage/history/listing.js';
-import { LOG_COLUMN } from '../../storage/history/scan.js';
+import { historyBounds } from '../../storage/history/index/files.js';
+import { findParts } from '../../storage/history/parts.js';
+import { needsPublish } from '../../storage/history/publishes.js';
 import { type LoadedRelease, servingRelease } from '../../storage/registry/registry.js';
 import type { Progress, Store } from '../../storage/store.js';
+import type { Deadline } from '../../storage/support/deadline.js';
 import { digest } from '../../storage/support/digest.js';
-import { checkpointKey, DATE_PARTITION, dayKey, FEATURE_TIME, materializedPrefix } from './keys.js';
-import { defaultSampleMs, momentsSql } from './moments.js';
+import { DATE_PARTITION, dayKey, FEATURE_TIME, materializedPrefix, progressKey } from './keys.js';
+import { defaultSampleMs, momentsSql, stepsOf } from './moments.js';
+import { firstStaleTime, type Reached } from './stale.js';
+
+/** A run with a deadline writes this many days at a time, and any run fewer if they hold too many records. */
+const BATCH_DAYS = 7;
+const BATCH_RECORDS = 20_000_000;
 
 export interface MaterializeRequest {
   readonly view: string;
   /** How often to sample windows that have no ends. Later runs keep it. */
   readonly sampleMs?: number;
+  /** Once it has passed, the run stops at the end of a day. The next one carries on from there. */
+  readonly deadline?: Deadline;
   readonly progress?: Progress;
 }
 
@@ -37,13 +47,22 @@ export interface MaterializeSummary {
   readonly through: string;
 }
 
-interface Checkpoint {
+interface Written extends Reached {
   /** Rows written under another signature are all out of date. */
   readonly signature: string;
-  readonly sampleMs: number;
-  readonly through: number;
-  readonly frontier: Frontier;
 }
+
+/** One batch of whole days. */
+interface Days {
+  readonly from: number;
+  /** The last millisecond: of a day, or the time of the run. */
+  readonly to: number;
+  /** Its files replace all those of the days from `replacesFrom` up to `replacesTo`. */
+  readonly replacesFrom: number;
+  readonly replacesTo: number;
+}
+
+const startOfDay = (time: number): number => Math.floor(time / DAY_MS) * DAY_MS;
 
 function findView({ loaded }: LoadedRelease, name: string): ViewPlan {
   const view = loaded.catalog.views.get(name);
@@ -68,27 +87,13 @@ function signatureOf(release: LoadedRelease, view: ViewPlan, sampleMs: number): 
   return digest([getOwn(release.views, view.name), view.features.map(({ name }) => name), derivedCode, sampleMs]);
 }
 
-/** The start of the first day whose rows may have changed: by time passing, or by records committed since. */
-async function firstStaleDay(
-  workspace: Workspace,
-  history: string,
-  { frontier, through }: Checkpoint,
-): Promise<number> {
-  const seen = Object.entries(frontier).map(([log, commit]) => `WHEN ${text(log)} THEN ${commit}`);
-  const lastSeen = seen.length > 0 ? `CASE ${LOG_COLUMN} ${seen.join(' ')} ELSE -1 END` : '-1';
-  const rows = await workspace.rows(
-    `SELECT min(${SYSTEM.knownTime}) FROM ${history} WHERE ${SYSTEM.commit} > ${lastSeen}`,
-  );
-  return Math.floor(Math.min(through, (rows[0]![0] as number | null) ?? Infinity) / DAY_MS) * DAY_MS;
-}
-
-/** Replaces the files of every day from `from` on, and returns how many it wrote. */
+/** Returns how many files it wrote. */
 async function writeDays(
   store: Store,
   workspace: Workspace,
   request: MaterializeRequest,
   table: string,
-  from: number,
+  { replacesFrom, replacesTo }: Days,
 ): Promise<number> {
   const days = await workspace.rows(
     `SELECT DISTINCT date_trunc('day', ${FEATURE_TIME})::TIMESTAMP FROM ${table} ORDER BY 1`,
@@ -103,42 +108,35 @@ async function writeDays(
     written.add(dayKey(request.view, day));
     request.progress?.('Writing days', written.size, days.length);
   }
-  const stored = (await store.objects.list(materializedPrefix(request.view))).map(({ key }) => key);
-  await store.objects.delete(stored.filter((key) => key >= dayKey(request.view, from) && !written.has(key)));
+  const after = replacesFrom > MIN_TIME ? dayKey(request.view, replacesFrom - DAY_MS) : undefined;
+  const stored = (await store.objects.list(materializedPrefix(request.view), { after })).map(({ key }) => key);
+  const isReplaced = (key: string) => replacesTo === Infinity || key < dayKey(request.view, replacesTo);
+  await store.objects.delete(stored.filter((key) => isReplaced(key) && !written.has(key)));
   return written.size;
 }
 
-async function writeRows(
-  store: Store,
-  release: LoadedRelease,
-  request: MaterializeRequest,
-  { isAfresh }: { isAfresh: boolean },
-): Promise<MaterializeSummary> {
+function writeBatch(store: Store, release: LoadedRelease, request: MaterializeRequest, reached: Reached, days: Days) {
   const view = findView(release, request.view);
-  const stored = await store.objects.get(checkpointKey(view.name));
-  const last = stored && decodeDocument<Checkpoint>(stored, `The checkpoint of ${show(view.name)}`);
-  const sampleMs = request.sampleMs ?? last?.sampleMs ?? defaultSampleMs(view);
-  const signature = signatureOf(release, view, sampleMs);
-  const checkpoint = !isAfresh && last?.signature === signature ? last : undefined;
-  if (last && !checkpoint)
-    await store.objects.put(checkpointKey(view.name), encodeDocument({ ...last, signature: '' }));
-  const through = store.clock.now();
-
+  const { sampleMs, frontier } = reached;
+  const { from, to } = days;
   return withWorkspace(store.scratch, async (workspace) => {
     const asked = {
       definitions: release.loaded,
       set: resolveSet(release.loaded.catalog, view.name),
+      frontiers: { [view.source.name]: frontier },
       progress: request.progress,
+      ...ANY_CHECKPOINT,
     };
-    const histories = await openHistories(workspace, store, asked);
-    const { relation: history, frontier } = histories.get(view.source.name)!;
-    const from = checkpoint ? await firstStaleDay(workspace, history, checkpoint) : MIN_TIME;
+    // An entry that entered or left during the step before `from` has its row at the end of that step.
+    const first = from - Math.max(...stepsOf(view, sampleMs).map(({ stepMs }) => stepMs));
+    const histories = await openHistories(workspace, store, asked, { first, last: to });
+    const entries = entriesOf(view, histories.views.get(view.name)!);
 
     const keys = view.keys.map(({ name }, index) => `key${index} AS ${identifier(name)}, `).join('');
     const labels = workspace.name('moments');
     await workspace.run(`CREATE TABLE ${labels} AS SELECT row_number() OVER () - 1 AS ${ROW}, * FROM (
       SELECT ${keys}epoch_ms(moment) AS ${FEATURE_TIME}
-      FROM (${momentsSql(view, entriesSql(view, history), { from, to: through, sampleMs })}) ORDER BY ${[FEATURE_TIME, ...view.keys.map(({ name }) => identifier(name))]})`);
+      FROM (${momentsSql(view, entries, { from, to, sampleMs })}) ORDER BY ${[FEATURE_TIME, ...view.keys.map(({ name }) => identifier(name))]})`);
     const { relation } = await featuresAt(workspace, store, {
       ...asked,
       histories,
@@ -147,14 +145,61 @@ async function writeRows(
     const table = workspace.name('materialized');
     await workspace.run(`CREATE TABLE ${table} AS
       SELECT l.* EXCLUDE (${ROW}), f.* EXCLUDE (${ROW}) FROM ${labels} l POSITIONAL JOIN ${relation} f`);
-
-    const files = await writeDays(store, workspace, request, table, from);
-    await store.objects.put(
-      checkpointKey(view.name),
-      encodeDocument({ signature, sampleMs, through, frontier } satisfies Checkpoint),
-    );
-    return { view: view.name, rows: await workspace.count(table), files, through: new Date(through).toISOString() };
+    return { files: await writeDays(store, workspace, request, table, days), rows: await workspace.count(table) };
   });
+}
+
+/** Up to `days` whole days from `from`, and fewer if they hold too many records. Gives the end of the last. */
+async function batchEnd({ objects }: Store, view: ViewPlan, from: number, days: number): Promise<number> {
+  const to = from + days * DAY_MS;
+  if (days === 1) return to;
+  const { parts } = await findParts(objects, view.source.name, { eventTime: { from, to } });
+  const records = parts.reduce((sum, { rows }) => sum + rows, 0);
+  return from + Math.max(1, Math.min(days, Math.floor((days * BATCH_RECORDS) / records))) * DAY_MS;
+}
+
+async function writeRows(
+  store: Store,
+  release: LoadedRelease,
+  request: MaterializeRequest,
+  { isAfresh }: { isAfresh: boolean },
+): Promise<MaterializeSummary> {
+  const { objects } = store;
+  const view = findView(release, request.view);
+  const stored = await objects.get(progressKey(view.name));
+  const last = stored && decodeDocument<Written>(stored, `The record of what was materialized for ${show(view.name)}`);
+  const sampleMs = request.sampleMs ?? last?.sampleMs ?? defaultSampleMs(view);
+  const signature = signatureOf(release, view, sampleMs);
+  const valid = !isAfresh && last?.signature === signature ? last : undefined;
+  const record = (written: Written) => objects.put(progressKey(view.name), encodeDocument(written));
+  if (last && !valid) await record({ ...last, signature: '' });
+  const now = store.clock.now();
+  const reached = { sampleMs, through: now, frontier: await frontierNow(store, view.source.name, needsPublish(view)) };
+  const stale = valid
+    ? await firstStaleTime(store, view, valid, reached)
+    : Math.min(now, Math.max(MIN_TIME, (await historyBounds(objects, view.source.name)).knownTime?.least ?? now));
+
+  const total = { rows: 0, files: 0 };
+  const outcome = (through: number) => ({ view: view.name, ...total, through: new Date(through).toISOString() });
+  // Rows that an erasure has outdated must not wait for another run.
+  const deadline = isAfresh ? undefined : request.deadline;
+  let most = deadline ? BATCH_DAYS : Infinity;
+  if (stale > now) return outcome(now);
+  for (let from = startOfDay(stale), isFirst = true; ; isFirst = false) {
+    const end = await batchEnd(store, view, from, Math.min(most, Math.floor((now - from) / DAY_MS) + 1));
+    const to = Math.min(end - 1, now);
+    const replacesAll = isFirst && !valid;
+    const replacesTo = replacesAll || to === now ? Infinity : end;
+    const days = { from, to, replacesFrom: replacesAll ? MIN_TIME : from, replacesTo };
+    const { rows, files } = await writeBatch(store, release, request, reached, days);
+    total.rows += rows;
+    total.files += files;
+    await record({ ...reached, signature, through: to });
+    if (to === now || deadline?.shouldStop()) return outcome(to);
+    // It hurries over a stretch with no rows.
+    if (deadline) most = files === 0 ? 2 * most : BATCH_DAYS;
+    from = end;
+  }
 }
 
 /** Brings the view's files up to now. Only the days that can have changed are written, so it is safe to repeat. */

@@ -11,6 +11,14 @@ export function defaultSampleMs({ features }: ViewPlan): number {
   return features.some((feature) => isSampled(feature) && reachMs(feature.edges) < 2 * DAY_MS) ? HOUR_MS : DAY_MS;
 }
 
+/** The times at which some feature can have a row. A table's can have one at any. */
+export function stepsOf({ features }: ViewPlan, sampleMs: number): Steps[] {
+  return features.flatMap(({ window, aggregation }) => {
+    const samples = { stepMs: window ? sampleMs : 1, offsetMs: 0 };
+    return window?.closesAt ? [window.closesAt, ...(aggregation.changesForMs ? [samples] : [])] : [samples];
+  });
+}
+
 const ceilSql = (time: string, steps: Steps): string => floorToSql(`(${time} + ${steps.stepMs - 1})`, steps);
 
 /**

@@ -1,4 +1,5 @@
 /** The offline path: predictions for a file of keys, each from the features as they were at its time. */
+
 import type { InputFile } from '../../formats/files/inputs.js';
 import { looseName } from '../../formats/files/names.js';
 import type { ReadOptions } from '../../formats/files/types.js';
@@ -9,6 +10,7 @@ import { type LabelTable, readLabelFiles } from '../../pipeline/training/dataset
 import { invalid, timingOf } from '../../pipeline/training/dataset/request.js';
 import { historyWarnings } from '../../pipeline/training/dataset/warnings.js';
 import { featuresAt } from '../../pipeline/training/join/features-at.js';
+import { ANY_CHECKPOINT } from '../../pipeline/training/join/histories.js';
 import { identifier } from '../../storage/duckdb/text.js';
 import { type TableWriter, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { servingRelease } from '../../storage/registry/registry.js';
@@ -117,7 +119,14 @@ export async function scoreFiles(store: Store, request: ScoreRequest): Promise<S
     const table = await readInput(workspace, model, set, request, store.clock.now());
     checkNames(predictor, table);
     const labels = { ...table, supplied: new Set(table.supplied) };
-    const work = await featuresAt(workspace, store, { definitions, set, labels, progress, withCoverage: true });
+    const work = await featuresAt(workspace, store, {
+      definitions,
+      set,
+      labels,
+      progress,
+      ...ANY_CHECKPOINT,
+      withCoverage: true,
+    });
     const from = `${work.relation} AS features POSITIONAL JOIN ${table.relation} AS labels`;
     const inputs = model.inputs.map(
       (input) => `${input.from === 'feature' ? 'features' : 'labels'}.${identifier(nameInSet(set, input))}`,
@@ -141,7 +150,11 @@ export async function scoreFiles(store: Store, request: ScoreRequest): Promise<S
       rows,
       ...(typeof time === 'string' ? { timestamp: time } : { asOf: new Date(time).toISOString() }),
       columns: names,
-      warnings: [...notes, ...table.warnings, ...(await historyWarnings(workspace, labels, work, work.coverage))],
+      warnings: [
+        ...notes,
+        ...table.warnings,
+        ...(await historyWarnings(workspace, store, labels, work, work.coverage)),
+      ],
     };
   }).finally(() => predictor.release());
 }

@@ -11,16 +11,26 @@ import { type FeaturePlan, queryTimeOf } from '../plan.js';
 import { typeOf } from '../types/index.js';
 import type { Value } from '../values.js';
 
+/** `seedOf` gives the state that an entry stands for, if it is a seed. */
 export function fromState(
   frame: Frame,
   { values, decoder }: SortedInput,
   feature: FeaturePlan,
   orderOf: (entry: number) => Order,
+  seedOf?: (entry: number) => unknown,
 ): Results {
   const { aggregation, state: rules } = feature;
   const { entersAt, leavesAt, entering, probes } = frame.membership;
   const dependsOnTime = aggregation.changesForMs !== undefined || frame.ttlMs !== null;
   const results = new Array<Value>(probes);
+
+  const seeds = new Map<number, unknown>();
+  if (seedOf) {
+    for (const entry of entering.entries) {
+      const seed = seedOf(entry);
+      if (seed !== undefined) seeds.set(entry, seed);
+    }
+  }
 
   const inputOf = (entry: number): Value => {
     if (rules.needs === 'presence') return true;
@@ -42,7 +52,9 @@ export function fromState(
     let isCopy = false;
     for (const entry of entries) {
       if (entersAt[entry]! <= from && leavesAt[entry]! >= to) {
-        state = rules.add(isCopy ? state : rules.merge(rules.empty(), outer), inputOf(entry), orderOf(entry));
+        if (!isCopy) state = rules.merge(rules.empty(), outer);
+        const seed = seeds.get(entry);
+        state = seed === undefined ? rules.add(state, inputOf(entry), orderOf(entry)) : rules.merge(state, seed);
         isCopy = true;
         continue;
       }
@@ -56,7 +68,7 @@ export function fromState(
     }
   }
 
-  const present = Array.from(entering.entries).filter((entry) => !Number.isNaN(values[entry]));
+  const present = Array.from(entering.entries).filter((entry) => !Number.isNaN(values[entry]) || seeds.has(entry));
   if (probes > 0) divide(0, probes, rules.empty(), present);
   // Numbers take a third of the memory in a typed array.
   return typeOf(feature.type).columnar.isCoded ? results : Float64Array.from(results, (value) => Number(value ?? NaN));

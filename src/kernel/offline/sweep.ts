@@ -21,6 +21,14 @@ export interface Entries {
   readonly seq: Float64Array | null;
   /** By the view's input number. An input that is never null and only counted can be `event` itself. */
   readonly inputs: ReadonlyMap<number, InputColumn>;
+  /** Seeds are entries that stand for a key's past. Only a window with no start may hold one. */
+  readonly seeds?: Seeds;
+}
+
+export interface Seeds {
+  /** By entry: its seed's number, or NaN for a record. */
+  readonly numbers: Float64Array;
+  stateOf(seed: number, feature: FeaturePlan): unknown;
 }
 
 export interface Probes {
@@ -70,14 +78,24 @@ export function sweep(
     return { event, known: Number.isNaN(known) ? event : known, seq: entries.seq?.[sorted.order[entry]!] ?? 0 };
   };
 
+  function resultsOf(frame: Frame, feature: FeaturePlan): Results {
+    const input = inputs.get(feature.input)!;
+    const { seeds } = entries;
+    if (!seeds || feature.edges.start)
+      return feature.aggregation.fastPath?.(frame, input, feature) ?? fromState(frame, input, feature, orderOf);
+    return fromState(frame, input, feature, orderOf, (entry) => {
+      const seed = seeds.numbers[sorted.order[entry]!]!;
+      return Number.isNaN(seed) ? undefined : seeds.stateOf(seed, feature);
+    });
+  }
+
   const places = inverseOf(asked.order);
   const results: Results[] = [];
   for (const edges of new Set(features.map((feature) => feature.edges))) {
     const frame = new Frame(timeline, asked, edges, ttlMs);
     features.forEach((feature, index) => {
       if (feature.edges !== edges) return;
-      const input = inputs.get(feature.input)!;
-      const found = feature.aggregation.fastPath?.(frame, input, feature) ?? fromState(frame, input, feature, orderOf);
+      const found = resultsOf(frame, feature);
       results[index] = Array.isArray(found) ? Array.from(places, (place) => found[place]!) : gather(found, places);
     });
   }

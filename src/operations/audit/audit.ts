@@ -1,17 +1,17 @@
 /** Checks the promise: each logged lookup against what a training set holds for its keys and time. */
 
 import { getOwn } from '../../kernel/values.js';
-import { withApplyTimes } from '../../pipeline/ingest/log/apply-times.js';
 import type { Fields, LoggedLookup } from '../../pipeline/lookup/sampling.js';
-import { openHistories } from '../../pipeline/training/join/histories.js';
+import { type HistoryRequest, TooMuchHistory } from '../../pipeline/training/join/histories.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import type { Progress, Store } from '../../storage/store.js';
 import { answeredBy, type LookupGroup } from './answered-by.js';
 import { exemptionFor } from './exemptions.js';
-import { accountFor } from './in-flight.js';
+import { findingsOf } from './findings.js';
 import { type Period, readLookups } from './lookup-log.js';
-import { isSame, recompute } from './recompute.js';
+import { historiesFor, isSame, recompute } from './recompute.js';
 import { type AuditReport, emptyTally, type Mismatch, OUTCOMES, type Outcome, saveAudit } from './report.js';
+import { withoutLongestWindows } from './shorter-set.js';
 
 const DEFAULT_LIMIT = 100_000;
 const EXAMPLES = 20;
@@ -22,6 +22,8 @@ const DEPLOYED_SKEW_MS = 250;
 export interface AuditRequest extends Period {
   /** About the most lookups to check. */
   readonly limit?: number;
+  /** Features that need more records than this are left unchecked, as are lookups that the deadline cuts off. */
+  readonly budget?: HistoryRequest['budget'];
   readonly progress?: Progress;
 }
 
@@ -37,9 +39,20 @@ function gravest(outcomes: Iterable<Outcome>): Outcome | undefined {
   return OUTCOMES.find((outcome) => found.has(outcome));
 }
 
-async function compare(store: Store, { definitions, set, lookups }: LookupGroup, skewMs: number, progress?: Progress) {
+async function compare(
+  store: Store,
+  { definitions, set, lookups }: LookupGroup,
+  skewMs: number,
+  { budget, progress }: AuditRequest,
+) {
+  const since = lookups.reduce((least, { started }) => Math.min(least, started), Infinity) - skewMs;
   return withWorkspace(store.scratch, async (workspace) => {
-    const histories = await openHistories(workspace, store, { definitions, set, progress });
+    const histories = await historiesFor(
+      workspace,
+      store,
+      { definitions, set, budget, checkpointsBefore: since, progress },
+      lookups,
+    );
     const answers = await recompute(workspace, store, { definitions, set, histories, progress }, lookups);
     const compared = lookups.map(
       (lookup, row): Compared => ({ lookup, recomputed: answers[row]!, outcomes: new Map() }),
@@ -50,12 +63,14 @@ async function compare(store: Store, { definitions, set, lookups }: LookupGroup,
       const odd = compared.filter((row) => differing(row).length > 0);
       if (odd.length === 0) continue;
       progress?.(`Accounting for differences in ${plan.view.name}`);
-      const source = plan.view.source.name;
-      const history = await withApplyTimes(workspace, store, source, histories.get(source)!.relation);
       // A table that waits for publishes takes no commit as it comes.
       const served = plan.view.publish === 'continuous' ? odd.map(({ lookup }) => lookup) : [];
-      const findings = await accountFor({ workspace, store, definitions, set, lookup: plan, history, skewMs }, served);
-      const exemption = await exemptionFor(store, plan.view, skewMs);
+      const findings = await findingsOf(
+        { workspace, store, definitions, set, lookup: plan, skewMs },
+        histories.views.get(plan.view.name)!,
+        served,
+      );
+      const exemption = exemptionFor(store, plan.view, skewMs);
       for (const row of odd) {
         const finding = findings.get(row.lookup) ?? 'mismatch';
         const outcome = finding === 'mismatch' ? ((await exemption(row.lookup)) ?? 'mismatched') : finding;
@@ -71,6 +86,19 @@ async function compare(store: Store, { definitions, set, lookups }: LookupGroup,
   });
 }
 
+/** Compares as many of the set's features as the budget allows, giving up the longest windows first. */
+async function compareWithin(store: Store, group: LookupGroup, skewMs: number, request: AuditRequest) {
+  for (let { set } = group; set.outputs.length > 0 && !request.budget?.deadline?.shouldStop(); ) {
+    try {
+      return { checked: set.outputs, compared: await compare(store, { ...group, set }, skewMs, request) };
+    } catch (error) {
+      if (!(error instanceof TooMuchHistory)) throw error;
+      set = withoutLongestWindows(set, error.views);
+    }
+  }
+  return { checked: [], compared: [] };
+}
+
 /** Also keeps the result, without its examples, as the store's last audit. */
 export async function audit(store: Store, request: AuditRequest): Promise<AuditReport> {
   const { lookups, skipped } = await readLookups(store.objects, request, request.limit ?? DEFAULT_LIMIT);
@@ -80,13 +108,14 @@ export async function audit(store: Store, request: AuditRequest): Promise<AuditR
   const skewMs = store.registry.maxAgeMs > 0 ? DEPLOYED_SKEW_MS : 0;
   for (const group of await answeredBy(store, lookups)) {
     const { set } = group;
-    const compared = await compare(store, group, skewMs, request.progress);
+    const { checked, compared } = await compareWithin(store, group, skewMs, request);
     total.checked += compared.length;
     for (const { outcomes } of compared) total[gravest(outcomes.values()) ?? 'matched']++;
     for (const { name: feature } of set.outputs) {
       const name = JSON.stringify([set.name, feature]);
       const tally = features.get(name) ?? { set: set.name, feature, ...emptyTally() };
       features.set(name, tally);
+      if (!checked.some((output) => output.name === feature)) continue;
       tally.checked += compared.length;
       for (const { lookup, recomputed, outcomes } of compared) {
         const outcome = outcomes.get(feature) ?? 'matched';

@@ -19,8 +19,9 @@ function tookAway(revision: Revision, view: ViewPlan, generation: number, at: nu
   return generation < settledAt && (!touched || Object.keys(touched).length > 0);
 }
 
-export async function exemptionFor({ objects }: Store, view: ViewPlan, skewMs: number): Promise<Exemption> {
-  const revisions = await listRevisions(objects, view.source.name, 'erasure', 'undo', 'expiry');
+/** It reads nothing until a lookup needs excusing, which is rare. */
+export function exemptionFor({ objects }: Store, view: ViewPlan, skewMs: number): Exemption {
+  let revisions: Revision[] | undefined;
   const states = new Map<number, RegistryState | undefined>();
   const stateAt = async (epoch: number): Promise<RegistryState | undefined> => {
     if (states.has(epoch)) return states.get(epoch);
@@ -28,6 +29,7 @@ export async function exemptionFor({ objects }: Store, view: ViewPlan, skewMs: n
     return states.set(epoch, bytes && decodeRegistry(bytes, backupKey(epoch))).get(epoch);
   };
   return async ({ at, ended, epoch }) => {
+    revisions ??= await listRevisions(objects, view.source.name, 'erasure', 'undo', 'expiry');
     const state = await stateAt(epoch);
     const version = state?.serving ? getOwn(state.serving.views, view.name) : undefined;
     if (revisions.some((revision) => tookAway(revision, view, version?.generation ?? epoch, at))) return 'rewritten';

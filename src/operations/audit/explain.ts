@@ -10,13 +10,12 @@ import { edgeAt, floorAt } from '../../kernel/windows/edge.js';
 import { readRows } from '../../pipeline/lookup/request.js';
 import { type Fields, fieldsOf, questionOf } from '../../pipeline/lookup/sampling.js';
 import { servingSet } from '../../pipeline/lookup/sets.js';
-import { openHistories } from '../../pipeline/training/join/histories.js';
 import { conditionSql, identifier, literal } from '../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { entriesSql } from '../../storage/history/feed.js';
 import { servingRelease } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
-import { recompute, valueIn } from './recompute.js';
+import { historiesFor, recompute, valueIn } from './recompute.js';
 
 export interface ShownRecord {
   readonly eventTime: string;
@@ -140,8 +139,10 @@ export interface ExplainRequest {
 export async function explain(store: Store, { set: name, row, at, limit }: ExplainRequest): Promise<Explanation> {
   const { definitions, set, question } = await openQuestion(store, name, row);
   return withWorkspace(store.scratch, async (workspace) => {
-    const histories = await openHistories(workspace, store, { definitions, set });
-    const [values] = await recompute(workspace, store, { definitions, set, histories }, [{ ...question, at }]);
+    const questions = [{ ...question, at }];
+    // It shows the records themselves, so no checkpoint can stand for them.
+    const histories = await historiesFor(workspace, store, { definitions, set, withAllColumns: true }, questions);
+    const [values] = await recompute(workspace, store, { definitions, set, histories }, questions);
     const about = (column: { name: string; type: ValueType }, origin: ExplainedFeature['origin']) => ({
       name: column.name,
       type: column.type,
@@ -149,9 +150,9 @@ export async function explain(store: Store, { set: name, row, at, limit }: Expla
       origin: Object.hasOwn(question.given, column.name) ? ('override' as const) : origin,
     });
     const features: ExplainedFeature[] = [];
-    for (const lookup of set.lookups) {
+    for (const lookup of set.lookups.filter(({ outputs }) => outputs.length > 0)) {
       const { view } = lookup;
-      const table = await recordsOfKey(workspace, lookup, histories.get(view.source.name)!.relation, question.keys);
+      const table = await recordsOfKey(workspace, lookup, histories.views.get(view.name)!.relation, question.keys);
       for (const output of lookup.outputs) {
         const feature = view.features[output.index];
         const code = () => String(view.derived[output.index - view.features.length]!.value);

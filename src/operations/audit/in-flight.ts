@@ -35,16 +35,21 @@ export interface Inquiry {
   readonly lookup: LookupPlan;
   /** The view's history, with `APPLIED_AT`. */
   readonly history: string;
+  /** The view's seeds, which stand only for commits that were applied before any of the lookups. */
+  readonly seeds?: string;
   /** How far the clocks of a writer and of a lookup may differ. */
   readonly skewMs: number;
 }
 
 /** For each question, whether `history` gives the view's features as they were served. */
 async function reproduces(inquiry: Inquiry, keys: readonly Column[], asked: readonly (Question & LoggedLookup)[]) {
-  const { workspace, store, definitions, lookup, history } = inquiry;
+  const { workspace, store, definitions, lookup, history, seeds } = inquiry;
   const outputs = lookup.outputs.map(({ name, type }) => ({ name, type }));
   const set = { name: inquiry.set.name, lookups: [lookup], keys, request: [], derived: [], outputs };
-  const histories = new Map([[lookup.view.source.name, { relation: history, frontier: {} }]]);
+  const histories = {
+    views: new Map([[lookup.view.name, { relation: history, scanned: history, seeds }]]),
+    frontiers: {},
+  };
   const answers = await recompute(workspace, store, { definitions, set, histories }, asked);
   return answers.map((answer, row) => outputs.every((output) => isSame(answer, asked[row]!.values, output)));
 }
@@ -110,8 +115,8 @@ interface Trial {
   readonly state: State;
 }
 
-/** A history in which each trial is a key of its own, with the records that its state holds. */
-async function historyOfTrials({ workspace, lookup }: Inquiry, joined: Joined, trials: readonly Trial[]) {
+/** A history in which each trial is a key of its own, with its seed and the records that its state holds. */
+async function historyOfTrials({ workspace, lookup, seeds }: Inquiry, joined: Joined, trials: readonly Trial[]) {
   const table = async (columns: readonly Column[], rows: (string | number)[][]) => {
     const writer = await workspace.createTable('trials', columns);
     writer.append(transpose(rows));
@@ -142,7 +147,14 @@ async function historyOfTrials({ workspace, lookup }: Inquiry, joined: Joined, t
     : `${renumbered}) FROM ${copies} AS own`;
   const view = workspace.name('tried');
   await workspace.run(`CREATE VIEW ${view} AS ${query}`);
-  return view;
+  const isOwn = ['true', ...lookup.view.keys.map((_, index) => `key${index} = _hw_key${index}`)].join(' AND ');
+  return {
+    history: view,
+    seeds:
+      seeds &&
+      `SELECT _hw_trial AS key0, event, known, seed
+      FROM ${owners} JOIN ${joined.lookups} USING (_hw_lookup) JOIN (${seeds}) ON ${isOwn}`,
+  };
 }
 
 async function tryEveryState(inquiry: Inquiry, served: readonly LoggedLookup[]): Promise<Finding[]> {
@@ -165,10 +177,10 @@ async function tryEveryState(inquiry: Inquiry, served: readonly LoggedLookup[]):
   });
   if (trials.length === 0) return findings;
 
-  const history = await historyOfTrials(inquiry, joined, trials);
+  const tried = await historyOfTrials(inquiry, joined, trials);
   const lookup = { ...inquiry.lookup, view: { ...inquiry.lookup.view, keys: [STATE] }, on: [STATE.name] };
   const asked = trials.map((trial, index) => ({ ...served[trial.lookup]!, keys: { [STATE.name]: index } }));
-  const matches = await reproduces({ ...inquiry, lookup, history }, [STATE], asked);
+  const matches = await reproduces({ ...inquiry, lookup, ...tried }, [STATE], asked);
   for (const { lookup: index, state } of trials.filter((_, trial) => matches[trial])) {
     if (state.every(([log]) => log === IMPORT_LOG)) findings[index] = 'laterImport';
     else if (findings[index] === 'mismatch') findings[index] = 'inFlight';

@@ -6,7 +6,9 @@ import type { SetPlan } from '../../kernel/plan.js';
 import { type Column, getOwn, type Value } from '../../kernel/values.js';
 import { type Fields, fieldsOf, type LoggedLookup } from '../../pipeline/lookup/sampling.js';
 import { type FeaturesRequest, featuresAt } from '../../pipeline/training/join/features-at.js';
+import { type Histories, type HistoryRequest, openHistories } from '../../pipeline/training/join/histories.js';
 import type { Labels } from '../../pipeline/training/join/labels.js';
+import { extentOf } from '../../pipeline/training/join/sweep-input.js';
 import { identifier } from '../../storage/duckdb/text.js';
 import type { Workspace } from '../../storage/duckdb/workspace.js';
 import type { Store } from '../../storage/store.js';
@@ -46,6 +48,18 @@ export async function answersIn(workspace: Workspace, set: SetPlan, features: st
   const columns = [ROW, ...set.outputs.map(({ name }) => identifier(name))];
   const rows = await workspace.rows(`SELECT ${columns.join(', ')} FROM ${features}`);
   return rows.map(([, ...values]) => fieldsOf(set.outputs, values));
+}
+
+/** Opens as much of history as the questions need. */
+export async function historiesFor(
+  workspace: Workspace,
+  store: Store,
+  request: HistoryRequest,
+  questions: readonly Question[],
+): Promise<Histories> {
+  const labels = await labelsOf(workspace, request.set, questions);
+  const { rows, ...span } = await extentOf(workspace, labels);
+  return openHistories(workspace, store, request, { ...span, labels: { relation: labels.relation, rows } });
 }
 
 export async function recompute(

@@ -1,4 +1,5 @@
 import { getOwn, type Value } from '../../kernel/values.js';
+import { ANY_CHECKPOINT } from '../../pipeline/training/join/histories.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import type { Store } from '../../storage/store.js';
 import { openQuestion } from './explain.js';
@@ -20,7 +21,7 @@ export async function timelineOf(store: Store, name: string, row: unknown, perio
   const times = Array.from({ length: STEPS + 1 }, (_, step) => Math.round(since + ((until - since) * step) / STEPS));
   const questions = times.map((at) => ({ ...question, at }));
   const answers = await withWorkspace(store.scratch, (workspace) =>
-    recompute(workspace, store, { definitions, set }, questions),
+    recompute(workspace, store, { definitions, set, ...ANY_CHECKPOINT }, questions),
   );
   const seriesOf = (feature: string) => answers.map((answer) => getOwn(answer, feature)!);
   return { times, features: set.outputs.map((output) => ({ name: output.name, values: seriesOf(output.name) })) };

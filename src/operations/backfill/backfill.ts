@@ -4,7 +4,13 @@ import { SYSTEM } from '../../kernel/layout.js';
 import type { ViewPlan } from '../../kernel/plan.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { needsFrom } from '../../storage/history/needs.js';
-import { listPublishes, PUBLISHED, type Publish, publishedRelation } from '../../storage/history/publishes.js';
+import {
+  listPublishes,
+  PUBLISHED,
+  type Publish,
+  publishedRelation,
+  publishesOf,
+} from '../../storage/history/publishes.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import { type Fill, fillView } from '../../storage/online/fill.js';
 import { BACKFILL_LOG } from '../../storage/online/writer.js';
@@ -60,11 +66,11 @@ export function fillPublish(store: Store, release: LoadedRelease, publish: Pendi
   const { table, epoch, since } = publish;
   const view = release.loaded.catalog.views.get(table)!;
   return withWorkspace(store.scratch, async (workspace) => {
-    const publishes = await listPublishes(store.objects, table, epoch);
     // An undo can have emptied this publish, and taken it off the list.
-    if (publishes.at(-1)?.epoch !== epoch) return;
+    if ((await listPublishes(store.objects, table, epoch, epoch - 1)).length === 0) return;
     const filter = { ...needsFrom([view], horizonOf(store)), after: since };
     const { relation } = await scanHistory(workspace, store.objects, table, release.loaded.layouts.get(table)!, filter);
+    const publishes = await publishesOf(workspace, store.objects, table, relation, epoch);
     const history = await lastPublishOf(workspace, relation, publishes);
     const mark = { logNumber: BACKFILL_LOG, commit: epoch };
     await runFill(store, workspace, { view, generation: generationOf(release, view), history, mark, progress });

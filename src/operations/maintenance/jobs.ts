@@ -38,12 +38,18 @@ export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJ
       run: async (store, deadline) => (await import('./compact.js')).compactSource(store, source, { deadline }),
     });
   }
+  jobs.push({
+    name: 'checkpoints',
+    schedule: HOURLY,
+    run: async (store, deadline) => (await import('./checkpoints.js')).updateCheckpoints(store, { deadline }),
+  });
   for (const { name: view, materialize: schedule } of catalog.views.values()) {
     if (!schedule) continue;
     jobs.push({
       name: `materialize/${view}`,
       schedule,
-      run: async (store) => (await import('../../extensions/materialize/materialize.js')).materialize(store, { view }),
+      run: async (store, deadline) =>
+        (await import('../../extensions/materialize/materialize.js')).materialize(store, { view, deadline }),
     });
   }
   return jobs;

@@ -1,8 +1,10 @@
 /** The last few minutes of a store, read from its own records, so that it looks the same embedded and deployed. */
 
 import { SYSTEM } from '../../kernel/layout.js';
+import { DAY_MS } from '../../kernel/time.js';
 import { APPLIED_AT, withApplyTimes } from '../../pipeline/ingest/log/apply-times.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
+import { findFiles } from '../../storage/history/index/files.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import { servingRelease } from '../../storage/registry/registry.js';
@@ -27,6 +29,14 @@ export interface Activity {
   readonly lookupP99Ms: number | null;
 }
 
+/** The live commits in files that end at `since` or later. A stream that is over a day behind shows nothing. */
+async function commitsSince({ objects }: Store, source: string, since: number) {
+  const { files, frontier } = await findFiles(objects, source, { knownTime: { from: since - DAY_MS, to: Infinity } });
+  const recent = files.filter(({ log, committedAt }) => log !== IMPORT_LOG && committedAt >= since);
+  const starts = recent.reverse().map(({ log, from }) => [log, from - 1]);
+  return { frontier, after: { ...frontier, ...Object.fromEntries(starts) } };
+}
+
 export async function readActivity(store: Store): Promise<Activity> {
   const now = store.clock.now();
   const until = Math.floor(now / STEP_MS) * STEP_MS;
@@ -35,9 +45,13 @@ export async function readActivity(store: Store): Promise<Activity> {
   const rows = await withWorkspace(store.scratch, async (workspace) => {
     const parts: string[] = [];
     for (const source of catalog.sources.keys()) {
-      const { relation } = await scanHistory(workspace, store.objects, source, [], {
-        only: ({ log, modifiedAt }) => log !== IMPORT_LOG && modifiedAt >= since,
-      });
+      const { relation } = await scanHistory(
+        workspace,
+        store.objects,
+        source,
+        [],
+        await commitsSince(store, source, since),
+      );
       // A record that is still waiting to be applied is as stale as its wait so far.
       parts.push(`SELECT epoch_ms(${SYSTEM.committedAt}) AS time, ${SYSTEM.status} AS status,
         greatest(0, least(epoch_ms(${APPLIED_AT}), ${now}) - epoch_ms(${SYSTEM.knownTime})) AS wait

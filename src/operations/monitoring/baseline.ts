@@ -5,6 +5,7 @@ import { getOwn, type ValueType } from '../../kernel/values.js';
 import { openDraft } from '../../pipeline/training/dataset/draft.js';
 import type { Manifest } from '../../pipeline/training/dataset/manifest.js';
 import { featuresAt } from '../../pipeline/training/join/features-at.js';
+import { ANY_CHECKPOINT } from '../../pipeline/training/join/histories.js';
 import { timeSql } from '../../pipeline/training/join/labels.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
@@ -31,7 +32,7 @@ async function profile(store: Store, manifest: Manifest): Promise<FeatureBaselin
     await workspace.run(`CREATE TABLE ${labels.relation} AS
       FROM (SELECT * REPLACE (row_number() OVER (ORDER BY ${ROW}) - 1 AS ${ROW})
         FROM (FROM ${draft.labels.relation} ORDER BY hash(${ROW}) LIMIT ${SAMPLE_ROWS})) ORDER BY ${ROW}`);
-    const { relation } = await featuresAt(workspace, store, { ...draft, labels });
+    const { relation } = await featuresAt(workspace, store, { ...draft, ...ANY_CHECKPOINT, labels });
     const answers = await answersIn(workspace, draft.set, relation);
     const times = (await workspace.rows(`SELECT ${timeSql(labels)} FROM ${labels.relation}`)).flat() as number[];
     const held = draft.set.outputs.filter(({ name }) => !manifest.exclude.includes(name) && answers.length > 0);

@@ -7,6 +7,7 @@ import { SYSTEM } from '../../kernel/layout.js';
 import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/rows.js';
+import { deleteCheckpoints } from '../../storage/checkpoints/series.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { downloadEdits, editedSql, editsIn } from '../../storage/history/edits.js';
@@ -128,6 +129,7 @@ async function dropEmptyPublish(store: Store, { source, import: undone }: Undo):
 export async function carryOut(store: Store, revision: Erasure | Undo, progress?: Progress): Promise<void> {
   const { source, epoch } = revision;
   await recordRevision(store.objects, revision);
+  await deleteCheckpoints(store.objects, source);
   progress?.(`Searching the history of ${source}`);
   if (!(await listEdits(store.objects, source)).includes(epoch)) await storeEdits(store, revision);
   progress?.(`Rewriting the history of ${source}`);

@@ -5,7 +5,7 @@ import { SYSTEM } from '../../kernel/layout.js';
 import type { Catalog, ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
-import { frontierOf, listLiveFiles, pastFrontier } from '../../storage/history/listing.js';
+import { currentFrontier } from '../../storage/history/index/files.js';
 import { needsPublish } from '../../storage/history/publishes.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import { releasesOf, servingRelease } from '../../storage/registry/registry.js';
@@ -41,7 +41,7 @@ export function findPublishedTable({ views }: Catalog, name: string): ViewPlan {
 export function waitingRows(store: Store, { published }: RegistryState, table: string): Promise<number> {
   const { epoch = 0, reached = {} } = getOwn(published, table) ?? {};
   return withWorkspace(store.scratch, async (workspace) => {
-    const { relation } = await scanHistory(workspace, store.objects, table, [], { only: pastFrontier(reached) });
+    const { relation } = await scanHistory(workspace, store.objects, table, [], { after: reached });
     return workspace.count(`${relation} WHERE ${SYSTEM.epoch} >= ${epoch}`);
   });
 }
@@ -59,7 +59,7 @@ export async function publish(
   const failed = view.publish === 'snapshot' ? await failedDrops(store.objects, table) : [];
   if (failed.length > 0) throw dropFailure(failed);
   const rows = await waitingRows(store, snapshot, table);
-  const reached = frontierOf(await listLiveFiles(store.objects, table));
+  const reached = await currentFrontier(store.objects, table);
   const seen = getOwn(snapshot.published, table);
   const { published } = await updateRegistry(store, (state) => {
     // Of two publishes that saw the same rows waiting, the second would be an empty snapshot.

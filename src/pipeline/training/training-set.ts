@@ -14,6 +14,7 @@ import { checkSlices, type TrainingOptions } from './dataset/request.js';
 import { historyWarnings } from './dataset/warnings.js';
 import { featuresAt, joinViews, planWork } from './join/features-at.js';
 import { finish } from './join/finish.js';
+import { ANY_CHECKPOINT } from './join/histories.js';
 
 interface Destination {
   /** Its extension picks the format. */
@@ -55,7 +56,7 @@ export async function buildTrainingSet(store: Store, request: TrainingRequest): 
     let manifest: Manifest;
     try {
       // 2. Open the history that the set reads, and note the commits that it reaches.
-      const work = await planWork(workspace, store, { ...draft, slices });
+      const work = await planWork(workspace, store, { ...draft, ...ANY_CHECKPOINT, slices, withCoverage: true });
       // 3. Join each view to the labels. A sweep takes one core, so the labels are stored on another.
       const options = { slices, progress, withCoverage: true, beforeSweep: () => labelCopy.start() };
       const { results, coverage } = await joinViews(workspace, work, options);
@@ -64,7 +65,7 @@ export async function buildTrainingSet(store: Store, request: TrainingRequest): 
       // 5. Write the rows, beside the checks for likely mistakes.
       const [built, warnings] = await together([
         writeOutput(workspace, draft, features, { out }),
-        historyWarnings(workspace, draft.labels, work, coverage),
+        historyWarnings(workspace, store, draft.labels, work, coverage),
         labelCopy.stored(),
       ]);
       const { frontiers, readFrom } = work;
@@ -85,7 +86,7 @@ export async function reproduceTrainingSet(store: Store, request: ReproduceReque
   const recipe = await recipeToReproduce(store, request.id, request.force ?? false);
   return withWorkspace(store.scratch, async (workspace) => {
     const draft = await openDraft(workspace, store, recipe, request.progress);
-    const { relation } = await featuresAt(workspace, store, { ...draft, slices: request.slices });
+    const { relation } = await featuresAt(workspace, store, { ...draft, ...ANY_CHECKPOINT, slices: request.slices });
     return summaryOf(await writeOutput(workspace, draft, relation, request));
   });
 }

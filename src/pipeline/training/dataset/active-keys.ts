@@ -7,14 +7,13 @@ import { show } from '../../../kernel/errors.js';
 import type { LookupPlan, SetPlan } from '../../../kernel/plan.js';
 import { identifier } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
-import { entriesSql } from '../../../storage/history/feed.js';
-import type { Histories } from '../join/histories.js';
+import { entriesOf, type Histories } from '../join/histories.js';
 import { storedFeaturesOf } from '../join/tasks.js';
 import type { LabelTable } from './label-files.js';
 import { type Grid, invalid } from './request.js';
 
 /** For each entry and window: the set's keys, and the steps from `first` up to `stop` at which the entry counts. */
-function spansSql(set: SetPlan, lookup: LookupPlan, history: string, grid: Grid): string[] {
+function spansSql(set: SetPlan, lookup: LookupPlan, entries: string, grid: Grid): string[] {
   const { view, on } = lookup;
   const stepAt = (time: string) =>
     `least(${grid.steps}, (greatest(${time} - (${grid.from}), 0) + ${grid.stepMs - 1}) // ${grid.stepMs})`;
@@ -24,7 +23,7 @@ function spansSql(set: SetPlan, lookup: LookupPlan, history: string, grid: Grid)
   return [...new Set(storedFeaturesOf(lookup).map(({ edges }) => edges))].map(({ start, end }) => {
     const leaves = start ? start.passesAtSql('event') : view.ttlMs === null ? never : `event + ${view.ttlMs + 1}`;
     return `SELECT ${keys.join(', ')}, ${stepAt(`greatest(known, ${end.passesAtSql('event')})`)} AS first,
-      ${stepAt(`least(until, ${leaves})`)} AS stop FROM (${entriesSql(view, history)}) WHERE ${agree.join(' AND ')}`;
+      ${stepAt(`least(until, ${leaves})`)} AS stop FROM (${entries}) WHERE ${agree.join(' AND ')}`;
   });
 }
 
@@ -32,8 +31,8 @@ function spansSql(set: SetPlan, lookup: LookupPlan, history: string, grid: Grid)
 function activeSql(set: SetPlan, histories: Histories, grid: Grid): string {
   if (set.keys.length === 0) return `FROM range(${grid.steps}) AS steps(step)`;
   const spans = set.lookups
-    .filter(({ on }) => set.keys.every(({ name }) => on.includes(name)))
-    .flatMap((lookup) => spansSql(set, lookup, histories.get(lookup.view.source.name)?.relation ?? '', grid));
+    .filter(({ on, outputs }) => outputs.length > 0 && set.keys.every(({ name }) => on.includes(name)))
+    .flatMap((lookup) => spansSql(set, lookup, entriesOf(lookup.view, histories.views.get(lookup.view.name)!), grid));
   if (spans.length === 0) {
     const keys = set.keys.map(({ name }) => show(name)).join(' and ');
     throw invalid(`--every cannot tell which ${keys} go together, as no view of the set has them all. Give --labels.`);

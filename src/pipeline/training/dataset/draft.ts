@@ -11,7 +11,7 @@ import { servingRelease } from '../../../storage/registry/registry.js';
 import { readDefinitions } from '../../../storage/registry/update.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import type { FeaturesRequest } from '../join/features-at.js';
-import { openHistories } from '../join/histories.js';
+import { ANY_CHECKPOINT, openHistories } from '../join/histories.js';
 import type { Labels } from '../join/labels.js';
 import { activeKeys } from './active-keys.js';
 import { layOut } from './columns.js';
@@ -83,7 +83,12 @@ export async function newDraft(
   const isGrid = typeof timing === 'object';
   const { asServed } = options;
   const histories = isGrid
-    ? await openHistories(workspace, store, { definitions, set, asServed, progress })
+    ? await openHistories(
+        workspace,
+        store,
+        { definitions, set, asServed, progress, ...ANY_CHECKPOINT },
+        { first: timing.from, last: timing.from + (timing.steps - 1) * timing.stepMs },
+      )
     : undefined;
   progress?.(isGrid ? 'Finding the active keys' : 'Reading the labels');
   const table = isGrid

@@ -2,9 +2,9 @@
 
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { getOwn } from '../../../kernel/values.js';
-import { frontierOf, listAllFiles } from '../../../storage/history/listing.js';
+import { currentFrontier } from '../../../storage/history/index/files.js';
 import { LAST_PUBLISH } from '../../../storage/history/publishes.js';
-import { listRevisions, type Revision } from '../../../storage/history/revisions.js';
+import { type Revision, recentRevisions } from '../../../storage/history/revisions.js';
 import type { Store } from '../../../storage/store.js';
 import { type Recipe, readManifest } from './manifest.js';
 
@@ -23,12 +23,12 @@ function describeLoss(revision: Revision): string {
 async function lossesSince(store: Store, recipe: Recipe): Promise<string[]> {
   const losses: string[] = [];
   for (const [source, frontier] of Object.entries(recipe.frontiers)) {
-    const now = frontierOf((await listAllFiles(store.objects, source)).toSorted((a, b) => a.last - b.last));
+    const now = await currentFrontier(store.objects, source);
     const isShort = Object.entries(frontier).some(
       ([log, last]) => log !== LAST_PUBLISH && (getOwn(now, log) ?? -1) < last,
     );
     if (isShort) losses.push(`history files of ${show(source)} were deleted`);
-    const revisions = await listRevisions(store.objects, source, 'erasure', 'undo', 'expiry');
+    const revisions = await recentRevisions(store.objects, source, recipe.epoch);
     losses.push(...revisions.filter((revision) => mayHaveChanged(recipe, revision)).map(describeLoss));
   }
   return [...new Set(losses)];

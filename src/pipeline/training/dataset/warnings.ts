@@ -5,11 +5,17 @@ import { feedOf } from '../../../kernel/sources/index.js';
 import { DAY_MS, formatDuration } from '../../../kernel/time.js';
 import { reachMs } from '../../../kernel/windows/edge.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
-import { type Coverage, coverageOf } from '../join/coverage.js';
+import { historyBounds } from '../../../storage/history/index/files.js';
+import { reachOf } from '../../../storage/history/needs.js';
+import type { Store } from '../../../storage/store.js';
+import { type Coverage, coverageByIndex, coverageOf } from '../join/coverage.js';
 import type { Work } from '../join/features-at.js';
 import { type Labels, timeSql } from '../join/labels.js';
 import type { Extent } from '../join/sweep-input.js';
 import type { ViewTask } from '../join/tasks.js';
+
+/** With fewer labels than this, it is no surprise that all their keys were quiet. */
+const MANY_LABELS = 10;
 
 const iso = (time: number): string => new Date(time).toISOString();
 
@@ -39,7 +45,19 @@ export async function countStrays(
   return [extent.first < first ? await timed(`< ${first}`) : 0, extent.last > stale ? await timed(`> ${stale}`) : 0];
 }
 
-export function viewWarnings(rows: number, task: ViewTask, coverage: Coverage, [early, late]: Strays): string[] {
+/**
+ * The times within which unmatched keys are worth a warning, in words. A key with no record in reach may only have been
+ * quiet, unless the reach goes back to the start of history, or every label is so.
+ */
+function periodToWarnOf(extent: Extent, task: ViewTask, { eventTime }: Coverage, isEveryLabel: boolean) {
+  if (!eventTime) return '';
+  const { from, to } = reachOf(task, extent);
+  if (from <= eventTime.least) return to > eventTime.greatest ? '' : ` before ${iso(to)}`;
+  return isEveryLabel ? ` from ${iso(from)} to ${iso(to)}, which is as far as their windows reach` : undefined;
+}
+
+export function viewWarnings(extent: Extent, task: ViewTask, coverage: Coverage, [early, late]: Strays): string[] {
+  const { rows } = extent;
   const name = show(task.view.name);
   const { first, last, unmatched } = coverage;
   if (first > last) {
@@ -55,7 +73,10 @@ export function viewWarnings(rows: number, task: ViewTask, coverage: Coverage, [
     return `fall more than ${formatDuration(patienceMs(task))} after the history of ${name}, which ends at ${iso(last)}.`;
   });
   for (const [lookup, { on }] of task.lookups.entries()) {
-    warn(unmatched[lookup]!, () => `have a key (${on.join(', ')}) that matches nothing in ${name}.`);
+    const count = unmatched[lookup]!;
+    const period = periodToWarnOf(extent, task, coverage, rows >= MANY_LABELS && count === rows && early + late < rows);
+    if (period !== undefined)
+      warn(count, () => `have a key (${on.join(', ')}) that matches nothing in ${name}${period}.`);
   }
   return warnings;
 }
@@ -63,6 +84,7 @@ export function viewWarnings(rows: number, task: ViewTask, coverage: Coverage, [
 /** Takes each view's coverage from the sweep, or else finds it. */
 export async function historyWarnings(
   workspace: Workspace,
+  store: Store,
   labels: Labels,
   { extent, views }: Work,
   coverage: readonly Coverage[] = [],
@@ -70,9 +92,12 @@ export async function historyWarnings(
   const warnings: string[] = [];
   if (extent.rows === 0) return warnings;
   for (const [index, view] of views.entries()) {
-    const covered = coverage[index] ?? (await coverageOf(workspace, view, extent.rows));
+    const read = coverage[index] ?? (await coverageOf(workspace, view, extent.rows));
+    const bounds = await historyBounds(store.objects, view.task.view.source.name);
+    const isWhole = (await workspace.count(view.history.scanned)) >= bounds.records;
+    const covered = isWhole ? read : coverageByIndex(bounds, read.unmatched);
     const strays = await countStrays(workspace, labels, extent, view.task, covered);
-    warnings.push(...viewWarnings(extent.rows, view.task, covered, strays));
+    warnings.push(...viewWarnings(extent, view.task, covered, strays));
   }
   return [...new Set(warnings)];
 }

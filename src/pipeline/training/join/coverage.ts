@@ -1,6 +1,8 @@
 /** How far a view's entries cover the labels. A sweep finds this on its way; otherwise it takes a pass in SQL. */
+import { MAX_TIME } from '../../../kernel/time.js';
 import { NO_NUMBER } from '../../../storage/duckdb/text-numbers.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { HistoryBounds } from '../../../storage/history/index/files.js';
 import type { Rows } from './pull.js';
 import type { SweepInput } from './sweep-input.js';
 import type { ViewTask } from './tasks.js';
@@ -11,6 +13,15 @@ export interface Coverage {
   readonly last: number;
   /** By the task's lookup: how many labels have a key that no entry has. */
   readonly unmatched: readonly number[];
+  /** Only if history was not read whole, so that `unmatched` has keys that were merely quiet: all its event times. */
+  readonly eventTime?: HistoryBounds['eventTime'];
+}
+
+/** For a view that was read only within its reach. No entry began to count outside its times, and JSON can hold it. */
+export function coverageByIndex({ eventTime, knownTime }: HistoryBounds, unmatched: readonly number[]): Coverage {
+  if (!eventTime || !knownTime) return { first: MAX_TIME, last: -MAX_TIME, unmatched };
+  const [first, last] = [Math.max(eventTime.least, knownTime.least), Math.max(eventTime.greatest, knownTime.greatest)];
+  return { first, last, unmatched, eventTime };
 }
 
 export class CoverageTally implements Coverage {

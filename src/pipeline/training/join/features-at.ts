@@ -1,31 +1,30 @@
 /** The offline path: the values that lookups would have returned, for any number of keys and times. */
 import { rm } from 'node:fs/promises';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
-import { entriesSql } from '../../../storage/history/feed.js';
+import type { Range } from '../../../storage/history/filter.js';
+import { reachOf } from '../../../storage/history/needs.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { type Coverage, coverageOf } from './coverage.js';
 import { finish, type TaskResults } from './finish.js';
-import { type Frontiers, type Histories, type HistoryRequest, openHistories } from './histories.js';
+import {
+  entriesOf,
+  type Frontiers,
+  type Histories,
+  type HistoryRequest,
+  openHistories,
+  type ViewHistory,
+} from './histories.js';
 import type { Labels } from './labels.js';
 import { TooMuchText } from './slice-rows.js';
 import { openSlice, partition, roomForText, sliceCount } from './slices.js';
-import {
-  type Extent,
-  earliestEvent,
-  extentOf,
-  type Reach,
-  reachOf,
-  type SweepInput,
-  sweepInputOf,
-  withinReach,
-} from './sweep-input.js';
+import { type Extent, extentOf, type SweepInput, sweepInputOf, withinReach } from './sweep-input.js';
 import { type Swept, sweepSlice } from './sweep-slice.js';
 import { tasksOf, type ViewTask } from './tasks.js';
 
 export interface JoinOptions {
   /** How many slices of keys each view is cut into. Left out, as few as fit in memory. */
   readonly slices?: number;
-  /** Finds the `coverage` too, for which all of history is read. */
+  /** Finds the `coverage` too, over all that was read of history. */
   readonly withCoverage?: boolean;
   /** Called when a view has been read whole, and the other cores are about to be free. */
   readonly beforeSweep?: () => void;
@@ -40,9 +39,10 @@ export interface FeaturesRequest extends HistoryRequest, JoinOptions {
 
 export interface ViewWork {
   readonly task: ViewTask;
-  /** With all the view's entries. */
+  readonly history: ViewHistory;
+  /** With all the entries that were read. */
   readonly input: SweepInput;
-  readonly reach: Reach;
+  readonly reach: Range;
   /** At least as many as `input` has. */
   readonly entryCount: number;
   readonly slices: number;
@@ -67,18 +67,22 @@ export interface Features extends Work {
 
 /** Works out what each view's sweep will read. */
 export async function planWork(workspace: Workspace, store: Store, request: FeaturesRequest): Promise<Work> {
-  const histories = request.histories ?? (await openHistories(workspace, store, request));
   const extent = await extentOf(workspace, request.labels);
+  const asked = { ...extent, labels: { relation: request.labels.relation, rows: extent.rows } };
+  const histories = request.histories ?? (await openHistories(workspace, store, request, asked));
   const views: ViewWork[] = [];
-  for (const task of tasksOf(request.set)) {
-    const history = histories.get(task.view.source.name)!.relation;
-    const entries = entriesSql(task.view, history);
-    const entryCount = await workspace.count(history);
+  for (const plain of tasksOf(request.set)) {
+    const history = histories.views.get(plain.view.name)!;
+    const task = { ...plain, isSeeded: history.seeds !== undefined };
+    const entries = entriesOf(task.view, history);
+    const seedCount = history.seeds ? await workspace.count(`(${history.seeds})`) : 0;
+    const entryCount = (await workspace.count(history.relation)) + seedCount;
     const input = sweepInputOf(task, entries, request.labels, extent);
     const probeCount = extent.rows * task.lookups.length;
     const slices = request.slices ?? sliceCount(task, entryCount, probeCount, store.sliceMemoryBytes);
     views.push({
       task,
+      history,
       input,
       reach: reachOf(task, extent),
       entryCount,
@@ -86,10 +90,11 @@ export async function planWork(workspace: Workspace, store: Store, request: Feat
       textBytes: roomForText(task, probeCount, store.sliceMemoryBytes),
     });
   }
-  const frontiers = Object.fromEntries([...histories].map(([source, { frontier }]) => [source, frontier]));
-  const readFrom = [...histories.keys()].flatMap((source) => {
-    const tasks = views.map(({ task }) => task).filter(({ view }) => view.source.name === source);
-    const from = Math.min(...tasks.map((task) => earliestEvent(task, extent)));
+  const { frontiers } = histories;
+  const readFrom = Object.keys(frontiers).flatMap((source) => {
+    const from = Math.min(
+      ...views.filter(({ task }) => task.view.source.name === source).map(({ reach }) => reach.from),
+    );
     return Number.isFinite(from) ? [[source, from]] : [];
   });
   return { extent, views, frontiers, readFrom: Object.fromEntries(readFrom) };

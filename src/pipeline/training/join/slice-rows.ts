@@ -6,10 +6,11 @@ import { literal } from '../../../storage/duckdb/text.js';
 import { NO_NUMBER, TextNumbers } from '../../../storage/duckdb/text-numbers.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { entriesEnd } from '../../../storage/history/feed.js';
+import type { Range } from '../../../storage/history/filter.js';
 import type { Buckets } from './buckets.js';
 import { CoverageTally } from './coverage.js';
 import { type PulledColumn, pull, type Rows } from './pull.js';
-import type { Reach, SweepInput } from './sweep-input.js';
+import type { SweepInput } from './sweep-input.js';
 import type { ViewTask } from './tasks.js';
 
 export interface Slice extends SweepInput {
@@ -19,7 +20,7 @@ export interface Slice extends SweepInput {
   /** The slice is the task's only one, so its slots are all those from 0 to `probeCount`. */
   readonly isWhole: boolean;
   /** Entries beyond it count toward the coverage, and are then left out. */
-  readonly reach?: Reach;
+  readonly reach?: Range;
   /** What its distinct keys and texts may take before it is refused with `TooMuchText`. */
   readonly mostTextBytes?: number;
 }
@@ -47,7 +48,7 @@ function entryColumns({ view, inputs, needsOrder }: ViewTask, texts: Texts): Pul
   return [...places.map(asStored), ...values];
 }
 
-function dropBeyond({ from, to }: Reach, { keys, columns }: Rows): void {
+function dropBeyond({ from, to }: Range, { keys, columns }: Rows): void {
   const event = columns.get('event')!;
   for (let row = 0; row < keys.length; row++) if (event[row]! < from || event[row]! >= to) keys[row] = NO_NUMBER;
 }
@@ -57,12 +58,13 @@ export async function readSlice(
   task: ViewTask,
   slice: Slice,
   into: Readonly<Record<keyof SweepInput, Buckets>>,
-): Promise<{ texts: Texts; coverage: CoverageTally }> {
+): Promise<{ texts: Texts; seeds: TextNumbers; coverage: CoverageTally }> {
   const keys = new TextNumbers();
   const coded = task.inputs.filter(({ columnar }) => columnar.isCoded);
   const texts = new Map(coded.map(({ index }) => [index, new TextNumbers()]));
+  const seeds = new TextNumbers();
   const checkRoom = () => {
-    const bytes = [keys, ...texts.values()].reduce((sum, numbers) => sum + numbers.bytes, 0);
+    const bytes = [keys, seeds, ...texts.values()].reduce((sum, numbers) => sum + numbers.bytes, 0);
     if (bytes > (slice.mostTextBytes ?? Infinity)) throw new TooMuchText();
   };
   const asked = { from: slice.probes, keys, addsKeys: true, columns: ['time', 'slot'].map(asStored) };
@@ -72,12 +74,13 @@ export async function readSlice(
   }
   const lookups = task.lookups.length;
   const coverage = new CoverageTally(keys.size, lookups, slice.probeCount / lookups);
-  const held = { from: slice.entries, keys, addsKeys: false, columns: entryColumns(task, texts) };
+  const seeded = task.isSeeded ? [{ ...asStored('seed'), texts: seeds }] : [];
+  const held = { from: slice.entries, keys, addsKeys: false, columns: [...entryColumns(task, texts), ...seeded] };
   for await (const rows of pull(workspace, held)) {
     checkRoom();
     coverage.addEntries(rows);
     if (slice.reach) dropBeyond(slice.reach, rows);
     into.entries.add(rows);
   }
-  return { texts, coverage };
+  return { texts, seeds, coverage };
 }

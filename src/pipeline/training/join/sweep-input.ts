@@ -3,9 +3,9 @@
 import { ROW } from '../../../formats/files/types.js';
 import { feedOf } from '../../../kernel/sources/index.js';
 import { typeOf } from '../../../kernel/types/index.js';
-import { floorAt } from '../../../kernel/windows/edge.js';
 import { identifier, sqlType } from '../../../storage/duckdb/text.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
+import type { Range } from '../../../storage/history/filter.js';
 import { type Labels, timeSql } from './labels.js';
 import { keyColumns, type ViewTask } from './tasks.js';
 
@@ -31,12 +31,6 @@ export async function extentOf(workspace: Workspace, labels: Labels): Promise<Ex
   return { rows, first, last };
 }
 
-/** The event times that some label's window can hold: from `from`, up to `to`. */
-export interface Reach {
-  readonly from: number;
-  readonly to: number;
-}
-
 /** Equal for equal keys only. No text holds the byte FF. */
 export function keySql({ view }: ViewTask, columns: readonly string[], { mayBeNull = false } = {}): string {
   if (columns.length === 0) return `''::BLOB`;
@@ -56,25 +50,15 @@ function probesSql(task: ViewTask, labels: Labels, rows: number): string {
   return queries.join(' UNION ALL ');
 }
 
-/** The oldest event time that any label's window can hold. */
-export function earliestEvent({ view, features }: ViewTask, { first }: Extent): number {
-  return Math.min(...features.map(({ edges }) => floorAt(view, edges, first)));
-}
-
-export function reachOf(task: ViewTask, extent: Extent): Reach {
-  const to = Math.max(...task.features.map(({ edges }) => edges.end.at(extent.last)));
-  return { from: earliestEvent(task, extent), to };
-}
-
 /** Leaves out the entries that no label's window can hold. */
-export function withinReach({ probes, entries }: SweepInput, { from, to }: Reach): SweepInput {
+export function withinReach({ probes, entries }: SweepInput, { from, to }: Range): SweepInput {
   return {
     probes,
     entries: `FROM (${entries}) WHERE event < ${to}${Number.isFinite(from) ? ` AND event >= ${from}` : ''}`,
   };
 }
 
-function entryColumns({ view, inputs, needsOrder }: ViewTask): string[] {
+function entryColumns({ view, inputs, needsOrder, isSeeded }: ViewTask): string[] {
   const values = inputs.flatMap(({ index, isPresence }) => [
     isPresence ? `CASE WHEN input${index} IS NOT NULL THEN true END AS input${index}` : `input${index}`,
     ...(feedOf(view).clearsColumns ? [`cleared${index}`] : []),
@@ -82,7 +66,7 @@ function entryColumns({ view, inputs, needsOrder }: ViewTask): string[] {
   const order = needsOrder
     ? ['CASE WHEN known <> event THEN known END AS known', 'seq']
     : ['CASE WHEN known > event THEN known END AS known'];
-  return ['event', 'until', ...order, ...values];
+  return ['event', 'until', ...order, ...values, ...(isSeeded ? ['seed'] : [])];
 }
 
 /** `SweepInput.entries`, from a query as `entriesSql` makes. */

@@ -1,7 +1,10 @@
 /** Runs the kernel's sweep over a slice of a view's keys: from SQL to typed arrays, and back. */
+
 import { setImmediate } from 'node:timers/promises';
 import { CLEARED_VALUE, type Decoder, Dictionary, type InputColumn } from '../../../kernel/columnar/input.js';
-import { type Entries, sweep } from '../../../kernel/offline/sweep.js';
+import { SeedShape } from '../../../kernel/offline/seeds.js';
+import { type Entries, type Seeds, sweep } from '../../../kernel/offline/sweep.js';
+import { seedBytes } from '../../../storage/checkpoints/states.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import { Buckets, bucketBits, bytesToHold } from './buckets.js';
 import type { Coverage } from './coverage.js';
@@ -45,6 +48,19 @@ function entriesOf(task: ViewTask, { keys, columns }: Rows, decoders: Decoders):
   return { keys, event, known: optional('known'), until: optional('until'), seq: optional('seq'), inputs };
 }
 
+/** A bucket's seeds, each decoded once. */
+function seedsOf({ view }: ViewTask, { keys, columns }: Rows, texts: readonly string[]): Seeds {
+  const shape = new SeedShape(view);
+  const decoded = new Map<number, unknown[]>();
+  return {
+    numbers: columns.get('seed') ?? new Float64Array(keys.length).fill(NaN),
+    stateOf(seed, feature) {
+      if (!decoded.has(seed)) decoded.set(seed, shape.decode(seedBytes(texts[seed]!)));
+      return decoded.get(seed)![shape.placeOf(feature)];
+    },
+  };
+}
+
 export async function sweepSlice(
   workspace: Workspace,
   task: ViewTask,
@@ -60,15 +76,17 @@ export async function sweepSlice(
     entries.close();
   };
   try {
-    const { texts, coverage } = await readSlice(workspace, task, slice, { probes, entries });
+    const { texts, seeds, coverage } = await readSlice(workspace, task, slice, { probes, entries });
     beforeSweep?.();
     const decoders = decodersOf(task, texts);
+    const seedTexts = task.isSeeded && seeds.texts();
     const results = new SliceResults(task, slice);
     for (let bucket = 0; bucket < probes.count; bucket++) {
       const { keys, columns } = probes.rowsOf(bucket);
       if (keys.length === 0) continue;
       const [times, slots] = [columns.get('time')!, columns.get('slot')!];
-      const held = entriesOf(task, entries.rowsOf(bucket), decoders);
+      const read = entries.rowsOf(bucket);
+      const held = { ...entriesOf(task, read, decoders), ...(seedTexts && { seeds: seedsOf(task, read, seedTexts) }) };
       results.add(slots, sweep(task.features, task.view.ttlMs, held, { keys, times }));
       if (slice.isWhole) coverage.addProbes(keys, bits, bucket, slots);
       // Lets queries that run beside the sweep take their next step, and a server answer its lookups.

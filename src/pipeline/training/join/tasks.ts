@@ -22,6 +22,8 @@ export interface ViewTask {
   /** Leaves out an input that counts every record, as there is nothing to read for it. */
   readonly inputs: readonly TaskInput[];
   readonly needsOrder: boolean;
+  /** Its entries have a `seed`, which is null unless the entry is from a checkpoint. */
+  readonly isSeeded?: boolean;
 }
 
 /** The column that holds one of a view's stored features in a sweep's results. */

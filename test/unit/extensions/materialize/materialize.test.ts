@@ -1,6 +1,7 @@
 import { parquetReadObjects } from 'hyparquet';
 import { expect, test } from 'vitest';
 import { materialize } from '../../../../src/extensions/materialize/materialize.js';
+import { Deadline } from '../../../../src/storage/support/deadline.js';
 import { iso, project } from '../../../support/project.js';
 import { seeded } from '../../../support/random.js';
 import { reference } from '../../../support/reference.js';
@@ -47,7 +48,7 @@ test('a run writes only what time, an import or a changed view has made stale', 
   const p = await project(DAILY);
   const run = async () => (await materialize(p.store, { view: 'all' })).files;
   await p.load('events', [{ k: 'a', v: 1, ts: '2026-01-03T12:00:00Z' }]);
-  expect([await run(), await run()]).toEqual([2, 1]);
+  expect([await run(), await run()]).toEqual([2, 0]);
   p.store.clock.time += 2 * DAY;
   await run();
   expect(await rowsOf(p.store)).toEqual([day(4, 1), day(5, 1), day(6, 0)]);
@@ -108,4 +109,26 @@ test('an as-of join on the rows gives stepped windows at any time, and others at
       expect(asOf(k, time), iso(time)).toMatchObject({ slid, tumbled, ...(time % HOUR === 0 && sampled) });
     }
   }
+});
+
+test('a long catch-up stops at its deadline, and ends with the rows of one run', async () => {
+  const outcomes = [];
+  for (const limitMs of [Infinity, 0]) {
+    const p = await project(DAILY);
+    const { clock } = p.store;
+    const events = Array.from({ length: 30 }, (_, v) => ({
+      k: `k${v % 3}`,
+      v,
+      ts: iso(clock.time - (v + 1) * 17 * HOUR),
+    }));
+    await p.load('events', events);
+    const reached = [];
+    for (let deadline: Deadline | undefined; deadline?.cutShort !== false; ) {
+      deadline = Deadline.after(clock, limitMs);
+      reached.push((await materialize(p.store, { view: 'all', ...(limitMs === 0 && { deadline }) })).through);
+    }
+    outcomes.push({ runs: reached.length, rows: await rowsOf(p.store) });
+  }
+  expect(outcomes.map(({ runs }) => runs)).toEqual([1, 4]);
+  expect(outcomes[1].rows).toEqual(outcomes[0].rows);
 });

@@ -55,10 +55,10 @@ export const ASSEMBLE: Stage<Plan, number, Assembled> = {
       const { size: bytes } = await stat(out);
       return { file, bytes, strays, tally: await tally(workspace, recipe, features, chunk.firstRow) };
     }),
-  async finish(step, { recipe, settings, coverage }, parts) {
+  async finish(step, { recipe, settings, extent, coverage }, parts) {
     const noticed = tasksOf((await plansOf(step.store, recipe)).set).flatMap((task, view) => {
       const total = (side: 0 | 1) => parts.reduce((sum, { strays }) => sum + strays[view]![side], 0);
-      return viewWarnings(recipe.rows, task, coverage[view]!, [total(0), total(1)]);
+      return viewWarnings(extent, task, coverage[view]!, [total(0), total(1)]);
     });
     // A recorded set has its warnings already.
     const warnings = recipe.checksum || recipe.rows === 0 ? recipe.warnings : [...recipe.warnings, ...new Set(noticed)];

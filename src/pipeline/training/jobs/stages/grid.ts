@@ -1,4 +1,5 @@
 /** Makes the labels of `--every`: cuts history by the set's keys, finds each slice's active keys, and orders them. */
+
 import { ROW } from '../../../../formats/files/types.js';
 import type { LookupPlan, SetPlan } from '../../../../kernel/plan.js';
 import { writeParquet } from '../../../../storage/duckdb/parquet.js';
@@ -22,6 +23,7 @@ import { activeKeys } from '../../dataset/active-keys.js';
 import { type Basis, draftOf, plansOf } from '../../dataset/draft.js';
 import { labelKeys, type Recipe } from '../../dataset/manifest.js';
 import type { Grid, TrainingOptions } from '../../dataset/request.js';
+import type { ViewHistory } from '../../join/histories.js';
 import { storedFeaturesOf } from '../../join/tasks.js';
 import type { Settings } from './plan.js';
 import { findSources, frontiersOf, historyOfSlice, type Pins, readParts, TOO_LARGE_REMEDY } from './sources.js';
@@ -91,7 +93,7 @@ export const GRID_KEYS: Stage<Plan & { scattered: Scattered[] }, number, Active>
     withStepWorkspace(step, async (workspace) => {
       const plans = await plansOf(step.store, basis);
       const { set, definitions } = plans;
-      const histories = new Map<string, { relation: string; frontier: Record<string, number> }>();
+      const views = new Map<string, ViewHistory>();
       for (const source of new Set(scattered.map((each) => each.source))) {
         const lookups = keyedLookups(set, source);
         const { view } = lookups[0]!;
@@ -99,9 +101,9 @@ export const GRID_KEYS: Stage<Plan & { scattered: Scattered[] }, number, Active>
         const about = { view, keyColumns: view.keys.map(({ stored }) => stored), remedy: TOO_LARGE_REMEDY };
         const rows = await gatherSlice(step, workspace, await findShare(step, keys, slice), about);
         const relation = await historyOfSlice(workspace, definitions, pins, source, rows, columnsFor(lookups));
-        histories.set(source, { relation, frontier: {} });
+        for (const lookup of lookups) views.set(lookup.view.name, { relation, scanned: relation });
       }
-      const table = await activeKeys(workspace, set, histories, grid);
+      const table = await activeKeys(workspace, set, { views, frontiers: {} }, grid);
       const { recipe } = await draftOf(workspace, basis, plans, table, options);
       const steps = `(epoch_ms(${identifier(grid.column)}) - (${grid.from})) // ${grid.stepMs}`;
       const hash = keyHashSql(

@@ -1,9 +1,7 @@
 /** The history that a job reads: `openHistories`, as the steps before and after it is cut into slices. */
 import type { SetPlan } from '../../../../kernel/plan.js';
-import { MAX_TIME } from '../../../../kernel/time.js';
 import { getOwn } from '../../../../kernel/values.js';
 import type { Workspace } from '../../../../storage/duckdb/workspace.js';
-import { historyBounds } from '../../../../storage/history/index/files.js';
 import type { Frontier } from '../../../../storage/history/listing.js';
 import { needsAt, type Span } from '../../../../storage/history/needs.js';
 import { findParts, type HistoryPart } from '../../../../storage/history/parts.js';
@@ -16,7 +14,6 @@ import {
 } from '../../../../storage/history/publishes.js';
 import { scanParts } from '../../../../storage/history/scan.js';
 import type { Definitions } from '../../../../storage/registry/definitions.js';
-import type { Store } from '../../../../storage/store.js';
 import { asServed } from '../../../ingest/log/apply-times.js';
 import { type PartsTask, sliceHistory } from '../../../jobs/history-slices.js';
 import type { Step } from '../../../jobs/job.js';
@@ -79,12 +76,4 @@ export async function historyOfSlice(
   const history = sliceHistory(rows, layouts.get(source)!, columns);
   const { publishes } = getOwn(pins, source)!;
   return publishes ? publishedRelation(workspace, history, publishes) : history;
-}
-
-/** When a source's first record and its last began to count, as far as the index tells. JSON can hold it. */
-export async function spanOfHistory({ objects }: Store, source: string): Promise<Span> {
-  const { eventTime, knownTime } = await historyBounds(objects, source);
-  if (!eventTime || !knownTime) return { first: MAX_TIME, last: -MAX_TIME };
-  const first = Math.max(eventTime.least, knownTime.least, -MAX_TIME);
-  return { first, last: Math.min(MAX_TIME, Math.max(eventTime.greatest, knownTime.greatest)) };
 }

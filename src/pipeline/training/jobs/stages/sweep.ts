@@ -1,5 +1,7 @@
 /** Sweeps one slice of one view, and deals its results out to the labels' chunks. */
+
 import { entriesSql } from '../../../../storage/history/feed.js';
+import { historyBounds } from '../../../../storage/history/index/files.js';
 import { columnsOf, reachOf } from '../../../../storage/history/needs.js';
 import { gatherSlice } from '../../../jobs/history-slices.js';
 import { planned, type Stage } from '../../../jobs/job.js';
@@ -7,14 +9,14 @@ import { upTo } from '../../../jobs/limits.js';
 import { findShare, SHARE, scatter } from '../../../jobs/shuffle.js';
 import { withStepWorkspace } from '../../../jobs/workspace.js';
 import { plansOf } from '../../dataset/draft.js';
-import type { Coverage } from '../../join/coverage.js';
+import { type Coverage, coverageByIndex } from '../../join/coverage.js';
 import { type Extent, keyedEntriesSql, keySql, withinReach } from '../../join/sweep-input.js';
 import { keyColumns, tasksOf } from '../../join/tasks.js';
 import { SWEEP_STAGE } from '../training-job.js';
 import { ASSEMBLE } from './assemble.js';
 import { sweepInPasses } from './passes.js';
 import { CHUNK_SLOTS, type ChunkedPlan, keysOf, type Scattered } from './plan.js';
-import { historyOfSlice, type Pins, spanOfHistory, TOO_LARGE_REMEDY } from './sources.js';
+import { historyOfSlice, type Pins, TOO_LARGE_REMEDY } from './sources.js';
 
 export interface SlicedPlan extends ChunkedPlan {
   readonly extent: Extent;
@@ -69,7 +71,7 @@ export const SWEEP: Stage<Plan, { view: number; slice: number }, Swept | null> =
     for (const [index, { view, lookups }] of tasksOf((await plansOf(store, recipe)).set).entries()) {
       const own = results.filter((each) => each.view === index);
       const unmatched = lookups.map((_, lookup) => own.reduce((sum, each) => sum + each.unmatched[lookup]!, 0));
-      coverage.push({ ...(await spanOfHistory(store, view.source.name)), unmatched });
+      coverage.push(coverageByIndex(await historyBounds(store.objects, view.source.name), unmatched));
     }
     return planned(ASSEMBLE, { recipe, settings, chunks, extent, results, coverage }, upTo(chunks.length));
   },
