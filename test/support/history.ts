@@ -20,6 +20,7 @@ export function historyOf(columns = [{ name: 'v', type: 'int' }] as { name: stri
   const store = memoryStore();
   const { objects, clock } = store;
   const ends = new Map();
+  const recordsAt = new Map();
   let tokens = 0;
 
   function nextHeader(log: string, records: number) {
@@ -42,7 +43,8 @@ export function historyOf(columns = [{ name: 'v', type: 'int' }] as { name: stri
     store,
     /** Returns the records, each with its log and commit. */
     async commit(log: string, rows: object[], { note = true } = {}) {
-      const previousAt = ends.get(log)?.committedAt;
+      const previousAt = recordsAt.get(log);
+      if (rows.length > 0 || !ends.has(log)) recordsAt.set(log, clock.time);
       const header = nextHeader(log, rows.length);
       const { commit } = header;
       const { records, bytes } = encode(header, rows);

@@ -4,9 +4,10 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import type { Command } from 'commander';
 import type { OpenStack } from '../../adapters/deployed/stack.js';
-import { HeadwaterError, show } from '../../kernel/errors.js';
+import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
 import { applyDefinitions } from '../../operations/apply/apply.js';
 import { hasUnfinished } from '../../operations/finish-changes.js';
+import { indexLongTails } from '../../operations/maintenance/index-tails.js';
 import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
@@ -126,6 +127,9 @@ export async function withContext<T>(
     }
     if (!asStored) await finishLiveCommits(store);
     const result = await work(context);
+    // The index only saves time, and the command has done its work.
+    if (!asStored)
+      await indexLongTails(store).catch((error) => warn(`History could not be indexed: ${messageOf(error)}`));
     // Last, so that a long result does not scroll it away.
     if (!mayBeEmpty) await warnIfEmpty(context);
     return result;

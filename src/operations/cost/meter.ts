@@ -1,6 +1,7 @@
 /** Stores in memory that count what an online store and S3 would bill for each request. */
+import { parseNote } from '../../storage/history/index/notes.js';
 import { MemoryObjectStore, MemoryOnlineStore } from '../../storage/memory.js';
-import type { ObjectBody, OnlineBilling, OnlineLimits, OnlineWrite } from '../../storage/ports.js';
+import type { ListingPart, ObjectBody, OnlineBilling, OnlineLimits, OnlineWrite } from '../../storage/ports.js';
 
 /** The online store that an estimate is for. */
 export interface BilledStore {
@@ -94,7 +95,8 @@ export class MeteredObjectStore extends MemoryObjectStore {
   }
 
   override put(key: string, body: ObjectBody) {
-    this.#bill(body);
+    // A sample's batches can be days apart. A log that takes every key's is not woken for each.
+    if (!parseNote(key)) this.#bill(body);
     return super.put(key, body);
   }
 
@@ -103,8 +105,8 @@ export class MeteredObjectStore extends MemoryObjectStore {
     return super.create(key, body);
   }
 
-  override list(prefix: string) {
+  override list(prefix: string, part?: ListingPart) {
     this.#bill();
-    return super.list(prefix);
+    return super.list(prefix, part);
   }
 }

@@ -3,6 +3,7 @@ import { SYSTEM } from '../../kernel/layout.js';
 import { parquetSql } from '../duckdb/parquet.js';
 import { filePath, identifier, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
+import { uniqueToken } from '../support/token.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
 import { type CommitHeader, HEADER_KEY } from './header.js';
 import { toStoredSql } from './stored-types.js';
@@ -15,8 +16,10 @@ export const BY_EVENT_TIME = `ORDER BY ${SYSTEM.eventTime}, ${SYSTEM.seq}`;
 
 async function copy(workspace: Workspace, query: string, header: CommitHeader): Promise<string> {
   const file = workspace.file('parquet');
+  // No two versions of a file have the same footer, by which a reader of ranges knows that it has not mixed them.
+  const version = `headwater_version: ${text(uniqueToken())}`;
   await workspace.run(`COPY (${query}) TO ${text(file)} (FORMAT parquet, COMPRESSION snappy,
-    ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, KV_METADATA {${HEADER_KEY}: ${text(JSON.stringify(header))}})`);
+    ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, KV_METADATA {${HEADER_KEY}: ${text(JSON.stringify(header))}, ${version}})`);
   return file;
 }
 

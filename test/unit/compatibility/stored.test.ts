@@ -10,6 +10,9 @@ import { rebuild } from '../../../src/operations/rebuild.js';
 import { sendRecords } from '../../../src/pipeline/ingest/direct.js';
 import { answerOf, lookup } from '../../../src/pipeline/lookup/lookup.js';
 import { buildTrainingSet } from '../../../src/pipeline/training/training-set.js';
+import { findFiles } from '../../../src/storage/history/index/files.js';
+import { updateIndex } from '../../../src/storage/history/index/update.js';
+import { metered } from '../../support/history.js';
 import { memoryStore, TINY_PAGES, VirtualClock } from '../../support/memory-store.js';
 import { iso, jsonl, project, tempFolder } from '../../support/project.js';
 import { seeded } from '../../support/random.js';
@@ -51,27 +54,41 @@ async function save(release: string) {
 
 test.runIf(process.env.SAVE_STORE)('this release saves its store', () => save(process.env.SAVE_STORE));
 
-test.each(readdirSync(FOLDER))('%s serves what it did, on both paths and after a rebuild', async (name) => {
-  const saved = JSON.parse(gunzipSync(readFileSync(path.join(FOLDER, name))).toString());
-  const store = memoryStore({ clock: new VirtualClock(saved.time) });
-  await store.online.put(
-    saved.items.map(({ key, version, data }) => ({ key, version, data: Buffer.from(data, 'base64') })),
-  );
-  for (const [key, bytes] of saved.objects) await store.objects.put(key, Buffer.from(bytes, 'base64'));
-  const served = async (set: string) => answerOf(await lookup(store, set, ASKED)).rows;
+test.each(readdirSync(FOLDER))(
+  '%s serves what it did, on both paths, once indexed and after a rebuild',
+  async (name) => {
+    const saved = JSON.parse(gunzipSync(readFileSync(path.join(FOLDER, name))).toString());
+    const store = memoryStore({ clock: new VirtualClock(saved.time) });
+    await store.online.put(
+      saved.items.map(({ key, version, data }) => ({ key, version, data: Buffer.from(data, 'base64') })),
+    );
+    for (const [key, bytes] of saved.objects) await store.objects.put(key, Buffer.from(bytes, 'base64'));
+    const served = async (set: string) => answerOf(await lookup(store, set, ASKED)).rows;
 
-  const [labels, out] = ['labels.jsonl', 'out.jsonl'].map((file) => path.join(tempFolder(), file));
-  writeFileSync(labels, jsonl(ASKED));
-  for (const [set, rows] of Object.entries(saved.served)) {
-    expect(await served(set)).toEqual(rows);
-    await buildTrainingSet(store, { set, labels: [{ path: labels, name: labels }], asOf: iso(saved.time), out });
-    expect(readRows(out)).toMatchObject(rows);
-  }
+    const [labels, out] = ['labels.jsonl', 'out.jsonl'].map((file) => path.join(tempFolder(), file));
+    writeFileSync(labels, jsonl(ASKED));
+    async function trained(set: string) {
+      await buildTrainingSet(store, { set, labels: [{ path: labels, name: labels }], asOf: iso(saved.time), out });
+      return readRows(out);
+    }
+    for (const [set, rows] of Object.entries(saved.served)) {
+      expect(await served(set)).toEqual(rows);
+      expect(await trained(set)).toMatchObject(rows);
+    }
 
-  await sendRecords(store, 'events', [{ k: 'a', v: 1, ts: iso(saved.time - 1) }]);
-  const after = await served('every');
-  expect(after[0].count).toBe(saved.served.every[0].count + 1);
-  store.online.items.clear();
-  await rebuild(store);
-  expect(await served('every')).toEqual(after);
-});
+    for (const source of ['events', 'rows', 'table']) {
+      const unindexed = await findFiles(store.objects, source);
+      await updateIndex(store, source);
+      const { objects } = metered(store.objects, (method, key) => expect(`${method} ${key}`).not.toMatch(/parquet$/));
+      expect(await findFiles(objects, source)).toEqual(unindexed);
+    }
+    for (const [set, rows] of Object.entries(saved.served)) expect(await trained(set)).toMatchObject(rows);
+
+    await sendRecords(store, 'events', [{ k: 'a', v: 1, ts: iso(saved.time - 1) }]);
+    const after = await served('every');
+    expect(after[0].count).toBe(saved.served.every[0].count + 1);
+    store.online.items.clear();
+    await rebuild(store);
+    expect(await served('every')).toEqual(after);
+  },
+);

@@ -65,7 +65,7 @@ async function checkNotCompacted(store: Store, { source, log, commit, token }: C
 /** Readers do not list a log that the index has closed. Whoever applies a commit first tells them that it has woken. */
 export async function noteIfWoken(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
   const { source, log, commit } = header;
-  if (!before || log === IMPORT_LOG || !mayBeClosed(before.committedAt, store.clock.now())) return;
+  if (!before || log === IMPORT_LOG || !mayBeClosed(before.recordsAt, store.clock.now())) return;
   await noteFile(store.objects, source, { log, first: commit, last: commit });
 }
 

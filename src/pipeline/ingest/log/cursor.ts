@@ -6,8 +6,8 @@ import { QUIET_MS } from '../../../storage/online/expiry.js';
 import type { ReadableStore, Store } from '../../../storage/store.js';
 
 export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'position' | 'epoch'> & {
-  /** Left out by release 0.1.0, and by a rebuild. */
-  readonly committedAt?: number;
+  /** When the log was opened or last took records. Left out by release 0.1.0, and by a rebuild. */
+  readonly recordsAt?: number;
   readonly applied?: ApplyLags;
 };
 
@@ -25,8 +25,9 @@ export const hasPassed = (cursor: Cursor | undefined, { commit }: Pick<CommitHea
 export async function advanceCursor(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
   const { source, log, logNumber, commit, records, position, epoch, committedAt } = header;
   const applied = await lagsAfter(store, before?.applied, header);
+  const recordsAt = records === before?.records ? before.recordsAt : committedAt;
   await updateDocument<Cursor>(store, cursorKey(source, log), (cursor) =>
-    hasPassed(cursor, header) ? undefined : { logNumber, commit, records, position, epoch, committedAt, applied },
+    hasPassed(cursor, header) ? undefined : { logNumber, commit, records, position, epoch, recordsAt, applied },
   );
 }
 

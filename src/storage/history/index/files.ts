@@ -9,7 +9,7 @@ import { commitKey } from '../keys.js';
 import { byCommit, type Frontier, frontierOf, LISTING_ATTEMPTS, type LiveFile, missingHistory } from '../listing.js';
 import { type DescribedFile, describeFile } from './describe.js';
 import { type Index, withIndex } from './root.js';
-import { indexedFrontier, isAwake, lastIndexed, listTail, logsAwake } from './tail.js';
+import { indexedFrontier, isAwake, lastIndexed, listTail, listTails, logsAwake } from './tail.js';
 import { type Summary, summarize, summaryOf, unfold } from './tree.js';
 
 export type IndexedFile = DescribedFile & LiveFile;
@@ -101,11 +101,9 @@ export function findFiles(
 
 /** The last commit of each log. It opens no history file. */
 export function currentFrontier(objects: ObjectStore, source: string): Promise<Frontier> {
-  return withIndex(objects, source, async (index) => {
-    const list = (log: string) => listTail(objects, source, index, log);
-    const tails = await mapAll(await logsAwake(objects, source, index), list, { concurrency: LOGS_AT_ONCE });
-    return frontierWith(index, frontierOf(tails.flat()));
-  });
+  return withIndex(objects, source, async (index) =>
+    frontierWith(index, frontierOf(await listTails(objects, source, index))),
+  );
 }
 
 export interface HistoryBounds {

@@ -4,7 +4,7 @@ import { uniqueToken } from '../../support/token.js';
 import { indexHeadPrefix } from '../keys.js';
 import type { Commits } from '../listing.js';
 
-/** The index closes a log whose last commit is this old, and readers then stop listing it. */
+/** The index closes a log that has had no record for this long, and readers then stop listing it. */
 export const CLOSING_MS = 24 * 3_600_000;
 
 export interface Note extends Commits {
@@ -23,6 +23,6 @@ export function noteFile(objects: ObjectStore, source: string, { log, first, las
   return objects.put(`${indexHeadPrefix(source)}note.${first}.${last}.${uniqueToken()}.${log}`, new Uint8Array());
 }
 
-/** Whether a log whose previous commit was decided then may be closed by now. Half the time allows for clocks. */
-export const mayBeClosed = (previousAt: number | undefined, now: number): boolean =>
-  previousAt === undefined || now - previousAt > CLOSING_MS / 2;
+/** Whether a log whose last records were committed then may be closed by now. Half the time allows for clocks. */
+export const mayBeClosed = (recordsAt: number | undefined, now: number): boolean =>
+  recordsAt === undefined || now - recordsAt > CLOSING_MS / 2;

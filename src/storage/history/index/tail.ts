@@ -1,8 +1,9 @@
 /** The commits that the index does not hold yet. They are found by listing each open log from its last indexed file. */
 import { getOwn } from '../../../kernel/values.js';
 import type { ObjectStore } from '../../ports.js';
+import { mapAll } from '../../support/map-all.js';
 import { type Frontier, type LiveFile, listFrom, listLogs } from '../listing.js';
-import type { Index, Root } from './root.js';
+import { type Index, type Root, withIndex } from './root.js';
 
 export function indexedFrontier({ open, closed }: Root): Frontier {
   return { ...closed, ...Object.fromEntries(Object.entries(open).map(([log, { last }]) => [log, last])) };
@@ -26,4 +27,20 @@ export async function listTail(objects: ObjectStore, source: string, index: Inde
   const merged = index.notes.filter((note) => note.log === log && note.last > last);
   const from = merged.reduce((least, { first }) => Math.min(least, first), start);
   return (await listFrom(objects, source, log, from)).filter((file) => file.last > last);
+}
+
+export async function listTails(objects: ObjectStore, source: string, index: Index): Promise<LiveFile[]> {
+  const list = (log: string) => listTail(objects, source, index, log);
+  return (await mapAll(await logsAwake(objects, source, index), list, { concurrency: 16 })).flat();
+}
+
+const LONG_TAIL = { files: 32, bytes: 1024 * 1024 };
+
+/** Whether the index lacks enough that adding it costs less than reading past it. */
+export function hasLongTail(objects: ObjectStore, source: string): Promise<boolean> {
+  return withIndex(objects, source, async (index) => {
+    if (index.notes.some(({ log, first }) => first <= lastIndexed(index.root, log))) return true;
+    const tail = await listTails(objects, source, index);
+    return tail.length >= LONG_TAIL.files || tail.reduce((sum, { size }) => sum + size, 0) >= LONG_TAIL.bytes;
+  });
 }

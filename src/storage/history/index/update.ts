@@ -85,14 +85,22 @@ function widest(entries: readonly Entry[]): Entry[] {
   return kept;
 }
 
+/** No earlier than the `recordsAt` of a cursor at the file's end, by which writers decide whether to leave a note. */
+function activityOf({ format, first, rows, revision, committedAt }: DescribedFile, indexedSince: number): number {
+  // A writer of format 1 leaves no notes, and may still be running when the index is begun.
+  if (format === 1) return Math.max(committedAt, indexedSince);
+  const isFence = first > 0 && rows === 0 && revision === undefined;
+  return isFence ? 0 : committedAt;
+}
+
 function logsAfter(root: Root, surveys: readonly Survey[], now: number): Pick<Root, 'since' | 'open' | 'closed'> {
   const since = root === EMPTY_ROOT ? now : root.since;
   const [open, closed] = [{ ...root.open }, { ...root.closed }];
   for (const { log, files, isComplete } of surveys) {
     const newest = files.findLast(({ last }) => last >= lastIndexed(root, log));
     if (newest) {
-      // A writer of format 1 leaves no note when its log wakes, and may still be running when the index is begun.
-      const activeAt = newest.format === 1 ? Math.max(newest.committedAt, since) : newest.committedAt;
+      const before = getOwn(open, log)?.activeAt ?? 0;
+      const activeAt = files.reduce((latest, file) => Math.max(latest, activityOf(file, since)), before);
       setOwn(open, log, { first: newest.first, last: newest.last, activeAt });
       delete closed[log];
     }

@@ -1,5 +1,5 @@
 /** @module-tag slow */
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { cliProject } from '../../../support/cli.js';
@@ -25,4 +25,14 @@ test('a store is changed, repaired and erased from the command line', async () =
   expect(await ann()).toMatchObject({ top: 5 });
   expect(await run('import', '--undo', id)).toEqual({ id, source: 'events', removed: 1 });
   expect((await run('imports')).imports).toMatchObject([{ id, state: 'undone', files: ['events.csv'] }]);
+});
+
+test('a store where only commands run gains its index', async () => {
+  const { folder, write, run } = cliProject(shop());
+  const rows = Array.from({ length: 60_000 }, (_, id) => `${id},ann,${Math.sin(id)},5,2024-01-01T00:00:00Z\n`);
+  write('events.csv', `id,user,item,amount,ts\n${rows.join('')}`);
+  await run('import', 'events', 'events.csv');
+  expect(readdirSync(folder, { recursive: true }).filter((name) => name.includes('root.'))).toEqual([
+    expect.stringContaining(path.join('hw_source=events', '_index', 'head')),
+  ]);
 });

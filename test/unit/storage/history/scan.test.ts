@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test } from 'vitest';
 import { SYSTEM } from '../../../../src/kernel/layout.js';
 import { withWorkspace } from '../../../../src/storage/duckdb/workspace.js';

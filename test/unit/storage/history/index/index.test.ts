@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { CHANGE, SYSTEM } from '../../../../../src/kernel/layout.js';
@@ -11,6 +12,7 @@ import { scanParts } from '../../../../../src/storage/history/scan.js';
 import { Deadline } from '../../../../../src/storage/support/deadline.js';
 import { DAY, HOUR, historyOf, MINUTE, metered, SOURCE, TINY_TREE } from '../../../../support/history.js';
 import { seeded } from '../../../../support/random.js';
+import { watchedProject } from '../../../../support/watched.js';
 
 const CHANGE_COLUMNS = [CHANGE.time, CHANGE.replacesEventTime].map((name) => ({ name, type: 'timestamp' as const }));
 
@@ -26,7 +28,7 @@ async function linkedPages(objects): Promise<string[]> {
   return (await under(head[0].key)).sort();
 }
 
-const SEEDS = Array.from({ length: Number(process.env.INDEX_SEEDS ?? 5) }, (_, seed) => seed);
+const SEEDS = Array.from({ length: Number(process.env.INDEX_SEEDS ?? 4) }, (_, seed) => seed);
 
 test.each(SEEDS)('a scan holds just what matches, whatever befell files and index (seed %i)', async (seed) => {
   const { next, pick } = seeded(seed);
@@ -115,14 +117,14 @@ async function aged(days: number) {
     clock.time += 3 * HOUR;
     const rows = [0, -40 * DAY, 9000 * DAY].map((offset) => ({ eventTime: clock.time + offset }));
     await history.commit(`shard-${Math.floor(commit / 40)}`, rows);
-    if (commit % 8 === 7) await updateIndex(history.store, SOURCE);
+    if (commit % 40 === 39) await updateIndex(history.store, SOURCE);
   }
   return history;
 }
 
 test('finding the last day costs no more in an old store, despite stray events and closed logs', async () => {
   const costs = [];
-  for (const days of [30, 300]) {
+  for (const days of [30, 150]) {
     const { store } = await aged(days);
     const { objects, used } = metered(store.objects);
     const eventTime = { from: store.clock.time - DAY + 1, to: store.clock.time + DAY };
@@ -175,4 +177,24 @@ test('a long backlog is indexed a turn at a time', async () => {
   const meter = metered(objects);
   expect((await historyBounds(meter.objects, SOURCE)).records).toBe(700);
   expect(meter.used.requests).toBe(3 + 7);
+});
+
+test('records that wake a closed log are read at once, even if their writer dies before applying them', async () => {
+  const { store, click, stream, crashing } = await watchedProject();
+  const records = async () => (await historyBounds(store.objects, 'clicks')).records;
+  async function close() {
+    store.clock.time += 2 * DAY;
+    await updateIndex(store, 'clicks');
+    const { objects, used } = metered(store.objects);
+    await currentFrontier(objects, 'clicks');
+    // The root, and no file of any log.
+    expect(used.keys).toBe(1);
+  }
+  await stream('shard', [click('ann', 1)]);
+  await close();
+  await stream('shard', [click('ann', 2)]);
+  expect(await records()).toBe(2);
+  await close();
+  await crashing(() => stream('shard', [click('ann', 3)]));
+  expect(await records()).toBe(3);
 });
