@@ -6,7 +6,7 @@ import { HISTORY_FORMAT, sequenceOf } from '../../src/storage/history/header.js'
 import { mayBeClosed, noteFile } from '../../src/storage/history/index/notes.js';
 import { commitKey } from '../../src/storage/history/keys.js';
 import { listAllFiles, listLiveFiles } from '../../src/storage/history/listing.js';
-import { relationOf, stageFiles } from '../../src/storage/history/scan.js';
+import { relationOf, stageListed } from '../../src/storage/history/scan.js';
 import { writeHistoryFile } from '../../src/storage/history/write.js';
 import { memoryStore } from './memory-store.js';
 
@@ -74,7 +74,7 @@ export function historyOf(columns = [{ name: 'v', type: 'int' }] as { name: stri
     /** Stores the live files from `first` to `last` as one, and deletes those that it covers. */
     async replace(workspace, log: string, first: number, last: number, { sql = '', note = true } = {}) {
       const only = (file) => file.first >= first && file.last <= last;
-      const files = await stageFiles(workspace, objects, SOURCE, { log, only });
+      const files = await stageListed(workspace, objects, (await listLiveFiles(objects, SOURCE, log)).filter(only));
       const query = `FROM ${await relationOf(workspace, files, columns)} ${sql}`;
       const file = await writeHistoryFile(workspace, query, { ...files.at(-1).header, revision: 0 });
       await objects.put(commitKey(SOURCE, log, first, last), { file });

@@ -1,5 +1,4 @@
 import { HeadwaterError, show } from '../../kernel/errors.js';
-import { getOwn } from '../../kernel/values.js';
 import type { ObjectInfo, ObjectStore } from '../ports.js';
 import { beforeCommit, commitKey, logPrefix, parseCommitKey, revisionsPrefix, sourcePrefix } from './keys.js';
 
@@ -117,9 +116,3 @@ export async function listEdits(objects: ObjectStore, source: string): Promise<n
   const listed = await objects.list(revisionsPrefix(source));
   return listed.flatMap(({ key }) => /(\d+)\.edits$/.exec(key)?.[1] ?? []).map(Number);
 }
-
-/** Accepts the files that hold any commit past the frontier. */
-export const pastFrontier =
-  (frontier: Frontier) =>
-  (file: HistoryFile): boolean =>
-    file.last > (getOwn(frontier, file.log) ?? -1);
