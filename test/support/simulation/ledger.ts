@@ -7,8 +7,8 @@
  * have made.
  */
 import { CHANGE } from '../../../src/kernel/layout.js';
-import { decodeCommit } from '../../../src/storage/history/commit-file.js';
-import { parseCommitKey } from '../../../src/storage/history/keys.js';
+import { decodeCommit, readHeader } from '../../../src/storage/history/commit-file.js';
+import { commitKey, parseCommitKey } from '../../../src/storage/history/keys.js';
 import type { Received } from '../reference.js';
 import type { ImportedFile } from './operator.js';
 import { covers, DAY_MS, rowOf, timeOf } from './past.js';
@@ -90,12 +90,20 @@ function sentRecords({ streams, posts, operator }: Script) {
   return sent;
 }
 
+const sourceOf = (key: string) => /hw_source=(\w+)/.exec(key)[1];
+
 /** Each commit as it was first created. One made again after a compaction is no part of history. */
 async function commitsOf(world: World) {
   const commits = new Map();
   for (const { key, bytes, step, time, by } of world.s3.written) {
     const range = parseCommitKey(key);
     if (range && range.first < range.last) world.note('compacted file');
+    const older = range && commits.get(commitKey(sourceOf(key), range.log, range.last));
+    if (older?.records.length > 0 && by.role !== older.by.role) {
+      const { columns } = await readHeader({ get: async () => bytes } as never, key);
+      const codeOf = (all) => all.find(({ name }) => name === 'twice')?.fingerprint;
+      if (codeOf(columns) !== codeOf(older.header.columns)) world.note('computed column stored anew');
+    }
     if (!range || range.first < range.last || range.first === 0 || commits.has(key)) continue;
     const { header, records } = await decodeCommit(bytes, key);
     const applied = Math.min(by.returned ?? Infinity, world.timeline.appliedAt(header));

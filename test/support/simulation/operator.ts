@@ -153,7 +153,7 @@ export class Operator {
     const { world } = this;
     for (let runs = 0; runs < 3; runs++) {
       const start = world.scheduler.step;
-      const outcome = await world.invoke(command, work, { calls, isCommand: true });
+      const outcome = await world.invoke(command, work, { calls, isRare: true });
       if (outcome) {
         if (runs > 0) world.note('command that was run again');
         return this.done.push({ command, subject: outcome.value, start, end: world.scheduler.step });

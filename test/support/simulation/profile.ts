@@ -1,6 +1,7 @@
 /** Which seeds run an operator's commands. DuckDB makes those the dear ones, so they are few, and take turns. */
 
-export type Operation = 'import' | 'undo' | 'forget' | 'rebuild' | 'lose the online store' | 'let days pass';
+export type Operation =
+  'import' | 'undo' | 'forget' | 'rebuild' | 'lose the online store' | 'let days pass' | 'run jobs';
 
 export interface Profile {
   readonly operations: readonly Operation[];
@@ -11,23 +12,27 @@ export interface Profile {
 }
 
 /** Every so many seeds has operations. */
-export const OPERATED_EVERY = 8;
+const OPERATED_EVERY = 8;
 
 const OPERATIONS: Operation[][] = [
   ['import', 'undo'],
   ['forget'],
   ['import', 'lose the online store'],
   ['import', 'let days pass'],
-  ['import', 'undo', 'forget'],
+  ['run jobs'],
   ['rebuild'],
   ['forget', 'let days pass'],
 ];
+
+/** Past CI's seeds, each has two of those at once. */
+const UNMIXED_TURNS = 25;
 
 export function profileOf(seed: number): Profile {
   const turn = seed / OPERATED_EVERY;
   if (!Number.isInteger(turn)) return { operations: [], publish: 'continuous', hasRetention: false };
   // The three cycles' lengths share no factor, so every mix comes up.
-  const operations = OPERATIONS[turn % OPERATIONS.length];
+  const turns = turn < UNMIXED_TURNS ? [turn] : [turn, Math.floor(turn / OPERATIONS.length)];
+  const operations = [...new Set(turns.flatMap((each) => OPERATIONS[each % OPERATIONS.length]))];
   const publish = (['continuous', 'triggered', 'snapshot'] as const)[turn % 3];
   return { operations, publish, hasRetention: operations.includes('let days pass') && turn % 2 === 1 };
 }

@@ -1,4 +1,4 @@
-/** The two feature files of a run. The second changes every view, and mends a `computed` that threw. */
+/** The two feature files of a run. The second changes every view, mends a `computed` that threw, and edits another. */
 import { definitionsOf, exportsOf } from '../project.js';
 import { seeded } from '../random.js';
 import { randomFeatureFile } from '../scenario.js';
@@ -27,7 +27,9 @@ async function makeReleases(seed: number, { publish, hasRetention }: Profile) {
     .replaceAll('computed: {', `computed: { ${check},`);
   const definitions = [
     await definitionsOf(sources + first[1]),
-    await definitionsOf(sources.replaceAll(POISON, 'mended') + second[1].replaceAll(`_' }`, `_new_' }`)),
+    await definitionsOf(
+      sources.replaceAll(POISON, 'mended').replaceAll('* 2', '* 3') + second[1].replaceAll(`_' }`, `_new_' }`),
+    ),
   ];
   // The reference is told which records were taken in, so its copy of the function must not throw.
   const exports = definitions.map(({ bundle }) =>

@@ -1,4 +1,5 @@
 /** As much of S3 as the adapter uses. Listings come in short pages, so that they can race with writes. */
+import { indexPagesPrefix } from '../../../src/storage/history/keys.js';
 import { awsError } from '../aws.js';
 import type { World } from './world.js';
 
@@ -13,9 +14,15 @@ export class FakeS3 {
 
   constructor(private readonly world: World) {}
 
-  GetObject({ Bucket, Key, Range }) {
+  has(prefix: string) {
+    return [...this.buckets.history.keys()].some((key) => key.startsWith(prefix));
+  }
+
+  GetObject({ Bucket, Key, Range }, by) {
     const object = this.buckets[Bucket].get(Key);
     if (!object) throw awsError('NoSuchKey', 404);
+    if (by.role === 'training' && /^checkpoints.*parquet$/.test(Key)) this.world.note('checkpoint read');
+    if (Key.startsWith(indexPagesPrefix('events'))) this.world.note('index page read');
     if (!Range) return { Body: bodyOf(object.bytes) };
     const [, first, last] = /^bytes=(\d*)-(\d+)$/.exec(Range);
     if (Number(first) >= object.bytes.length) throw awsError('InvalidRange', 416);

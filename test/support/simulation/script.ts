@@ -3,9 +3,10 @@ import { lookupHandler } from '../../../functions/handlers/lookup.js';
 import { writerHandler } from '../../../functions/handlers/writer.js';
 import { failureBucket } from '../../../src/adapters/aws/failures.js';
 import { HeadwaterError } from '../../../src/kernel/errors.js';
-import { applyDefinitions } from '../../../src/operations/apply/apply.js';
-import { hasUnfinished } from '../../../src/operations/finish-changes.js';
-import { compactSource } from '../../../src/operations/maintenance/compact.js';
+import { registerRelease } from '../../../src/operations/apply/apply.js';
+import { backfillJob } from '../../../src/operations/backfill/backfill-job.js';
+import { fanOut } from '../../../src/operations/backfill/fan-out.js';
+import { finishChanges, hasUnfinished } from '../../../src/operations/finish-changes.js';
 import { finishCommits, runMaintenance } from '../../../src/operations/maintenance/maintenance.js';
 import { listWaiting, type Waiting } from '../../../src/pipeline/ingest/redrive/list.js';
 import { redrive } from '../../../src/pipeline/ingest/redrive/redrive.js';
@@ -15,12 +16,14 @@ import { Operator } from './operator.js';
 import { DAY_MS } from './past.js';
 import { type Invocation, LATEST_LANDING_MS, type Process } from './process.js';
 import { POISON } from './releases.js';
+import { StateMachine } from './state-machine.js';
 import { Stream } from './streams.js';
-import { VIEWS } from './timeline.js';
+import { SOURCES, VIEWS } from './timeline.js';
 import { kafka, kinesis, streamArn } from './transports.js';
+import { Upkeep } from './upkeep.js';
 import { MINUTE_MS, type World } from './world.js';
 
-export const SOURCES = ['events', 'rows', 'table'] as const;
+const SLICE_BYTES = 20_000;
 const ASKED = [...new Set(KEYS), 'unknown'].map((k) => ({ k }));
 
 /** A request to the write handler. Each of its records has a `serial` of its own. */
@@ -61,7 +64,9 @@ export class Script {
   readonly #make;
   /** DuckDB is most of a run's cost, so only some compact, or let the sweeper start its hourly jobs. */
   readonly #compacts: boolean;
-  readonly #isOperated: boolean;
+  readonly #upkeep: Upkeep;
+  /** Set where large backfills go to a job. */
+  readonly #backfills?: StateMachine;
   #serial = 0;
   /** An id is a copy only for a day, so each jump of days starts them afresh. */
   #jumps = 0;
@@ -69,9 +74,11 @@ export class Script {
   constructor(private readonly world: World) {
     const { random } = world;
     this.#make = traffic(random);
-    this.release = Number(random.chance(0.15));
-    this.#isOperated = world.profile.operations.length > 0;
-    this.#compacts = random.chance(this.#isOperated ? 0.5 : 0.1);
+    const runsJobs = world.profile.operations.includes('run jobs');
+    this.release = Number(random.chance(runsJobs ? 1 : world.isOperated ? 0.3 : 0.15));
+    this.#upkeep = new Upkeep(world);
+    if (runsJobs) this.#backfills = new StateMachine(world, 'backfill job', backfillJob(SLICE_BYTES));
+    this.#compacts = random.chance(this.world.isOperated ? 0.5 : 0.1);
     this.operator = new Operator(world, {
       record: (source) => this.#record(source, 0),
       selection: (process) => this.#selection(process),
@@ -91,14 +98,16 @@ export class Script {
     const { random, scheduler } = world;
     await this.#deploy(0);
     world.isCalm = false;
-    const bursts = random.int(5, 11);
-    const deployAt = this.release === 1 ? random.int(1, bursts - 1) : -1;
+    const bursts = random.int(5, world.isOperated ? 8 : 11);
+    const deployAt = this.release === 1 ? random.int(this.#backfills ? 3 : 1, bursts - 1) : -1;
     // Marks are pruned, and idle keys expire, only after hours.
     const idleChance = random.pick([0, 0, 0.4]);
     const commands = this.operator.plan(bursts);
     const burstOf = (operation) => (world.profile.operations.includes(operation) ? random.int(2, bursts - 2) : -1);
     const [lostAt, damagedAt, jumpAt] = ['lose the online store', 'rebuild', 'let days pass'].map(burstOf);
+    const quietAt = world.isOperated && random.chance(0.5) ? random.int(2, bursts - 1) : -1;
     for (let burst = 0; burst < bursts; burst++) {
+      if (burst === quietAt) await this.#letWindowsPass();
       if (burst === jumpAt) await this.#letDaysPass();
       if (burst === lostAt || (burst === damagedAt && random.chance(0.5))) {
         await this.operator.damage(burst === lostAt ? 'everything' : 'state');
@@ -109,7 +118,8 @@ export class Script {
       if (burst === deployAt) this.#soon(() => this.#deploy(1));
       if (random.chance(0.1)) random.pick(this.streams).reshard();
       if (random.chance(0.2)) this.#soon(() => this.#sweep());
-      if (this.#compacts && random.chance(0.4)) this.#soon(() => this.#compact());
+      if (this.#compacts && random.chance(0.4)) this.#soon(() => this.#upkeep.compact());
+      if ((this.#compacts || world.isOperated) && random.chance(0.7)) this.#soon(() => this.#upkeep.index());
       for (let rivals = random.pick([0, 0, 0, 0, 1, 2]); rivals > 0; rivals--) this.#soon(() => this.#redrive());
       // A reader whose clock is behind asks about a time that the writes now under way do not change.
       if (random.chance(0.4)) this.#soon(() => this.#lookUp(-random.int(2100, 15_000)));
@@ -124,13 +134,20 @@ export class Script {
     await this.#finish();
   }
 
+  /** A checkpoint can stand only for what has left every window that has a start. */
+  async #letWindowsPass() {
+    await this.world.scheduler.sleep(this.world.random.int(4, 8) * MINUTE_MS);
+    this.#soon(() => this.#upkeep.checkpoint());
+  }
+
   /** Maintenance goes on meanwhile, so that daily jobs come due and old things are cleared away. */
   async #letDaysPass() {
     const { world } = this;
     await this.#sweep();
     await world.idle();
-    for (let days = world.random.int(2, 3); days > 0; days--) {
+    for (let days = 2; days > 0; days--) {
       await world.scheduler.sleep(DAY_MS + world.random.int(1, 60) * MINUTE_MS);
+      if (world.profile.hasRetention) this.#soon(() => this.#upkeep.expire());
       this.#soon(() => this.#sweep());
     }
     this.#jumps++;
@@ -149,17 +166,26 @@ export class Script {
     return profile.publish === 'continuous' || random.chance(0.5) || this.operator.publish();
   }
 
+  /** Retired state goes only after a while, and compaction stores an edited `computed` only after the deploy. */
+  async #clearUp() {
+    const { scheduler, isOperated } = this.world;
+    await scheduler.sleep(21 * MINUTE_MS);
+    this.#soon(() => this.#upkeep.dropRetired());
+    if (isOperated && this.release === 1) this.#soon(() => this.#upkeep.compact());
+  }
+
   async #finish() {
     const { world } = this;
     await world.scheduler.sleep(TICK_MS);
     // With zombies still about, and again once they have all ended.
     if (world.random.chance(0.5)) await this.#redrive();
     await this.#lookUp();
+    if (world.isOperated || this.release === 1) await this.#clearUp();
     await world.idle();
     world.isCalm = true;
     await world.scheduler.sleep(LATEST_LANDING_MS);
     for (const step of [
-      () => !this.#isOperated || this.#finishCommands(),
+      () => !world.isOperated || this.#finishCommands(),
       () => this.#deploy(this.release),
       () => this.#sweep(),
       () => this.#redrive(),
@@ -246,22 +272,25 @@ export class Script {
     });
   }
 
+  /** A job that the faults have stopped is not waited for in the calm end. */
+  #delegate(store) {
+    return this.#backfills && !this.world.isCalm ? fanOut(store, this.#backfills, SLICE_BYTES) : undefined;
+  }
+
   #sweep() {
     const work = async ({ store }: Process) => {
-      if (this.#compacts || this.#isOperated) return runMaintenance(store);
+      if (this.#compacts || this.world.isOperated) return runMaintenance(store, this.#delegate(store));
       for (const source of SOURCES) await finishCommits(store, source);
     };
     return this.world.invoke('sweeper', work, { calls: 60 });
   }
 
-  #compact() {
-    const source = this.world.random.pick(SOURCES);
-    return this.world.invoke('compaction', ({ store }) => compactSource(store, source), { calls: 40 });
-  }
-
   async #deploy(release: number) {
     const { world } = this;
-    const apply = ({ store }: Process) => applyDefinitions(store, world.definitions[release]);
+    const apply = async ({ store }: Process) => {
+      await registerRelease(store, world.definitions[release]);
+      await finishChanges(store, undefined, this.#delegate(store));
+    };
     const deploy = () => world.invoke('deploy', apply, { calls: release === 0 ? 10 : 200 });
     return (await deploy()) ?? deploy();
   }

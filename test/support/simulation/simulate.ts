@@ -1,9 +1,10 @@
 /** Runs one seed, and holds both paths to the reference. */
+import { CHECKPOINTS_PREFIX } from '../../../src/storage/checkpoints/series.js';
 import { iso } from '../project.js';
 import { seeded } from '../random.js';
 import { differences, reference } from '../reference.js';
 import { audit, checkCopies, type Taken } from './ledger.js';
-import { offlineRows } from './offline.js';
+import { offlineRows, rowsOfJob } from './offline.js';
 import { covers, DAY_MS, Past } from './past.js';
 import { profileOf } from './profile.js';
 import { releasesFor } from './releases.js';
@@ -75,10 +76,10 @@ function checkLookups({ world, script, past, flux, exports }: Run) {
   }
 }
 
-async function checkTrainingSet({ world, script, past, flux, exports }: Run) {
+async function checkTrainingSet({ world, script, past, flux, exports }: Run, lookups: Lookup[], compute = offlineRows) {
   const { profile, scheduler } = world;
-  const served = script.lookups.flatMap((lookup) => lookup.rows.map((row) => ({ lookup, row })));
-  const trained = await offlineRows(
+  const served = lookups.flatMap((lookup) => lookup.rows.map((row) => ({ lookup, row })));
+  const trained = await compute(
     world,
     world.definitions[script.release],
     served.map(({ lookup, row }) => ({ k: row.k, at: lookup.at })),
@@ -147,9 +148,11 @@ export async function simulate(seed: number, { offline = 'always', tamper }: Opt
     checkCommands(run, taken);
     checkLookups(run);
     if (script.lookups.at(-1).release !== script.release) world.problems.push('The last release never served.');
-    const isOperated = profile.operations.length > 0;
+    const { isOperated } = world;
     if (offline === 'always' || (offline === 'if rewritten' && (isOperated || world.notes.has('compacted file')))) {
-      await checkTrainingSet(run);
+      await checkTrainingSet(run, script.lookups, profile.operations.includes('run jobs') ? rowsOfJob : offlineRows);
+      // A checkpoint serves only questions that all come after it.
+      if (world.s3.has(CHECKPOINTS_PREFIX)) await checkTrainingSet(run, script.lookups.slice(-3));
       if (isOperated) await checkHistory(world, past);
       if (profile.operations.includes('forget')) await checkNoTrace(world, script.operator);
     }

@@ -5,6 +5,7 @@ import { KEYS } from '../scenario.js';
 import type { Invocation } from './process.js';
 import type { World } from './world.js';
 
+export const SOURCES = ['events', 'rows', 'table'] as const;
 export const VIEWS = { events: ['byKey', 'global'], rows: ['byRow', 'byChange'], table: ['table'] };
 
 export interface Change {
@@ -28,7 +29,7 @@ export class Timeline {
   readonly changes: Change[] = [];
   registry = EMPTY_REGISTRY;
   /** By `source/log`: each commit that its cursor has reached, and the step. */
-  readonly #cursors = new Map<string, { commit: number; step: number }[]>();
+  readonly #cursors = new Map<string, { commit: number; isClosed?: boolean; step: number }[]>();
 
   constructor(private readonly world: World) {}
 
@@ -36,7 +37,9 @@ export class Timeline {
     if (key === REGISTRY_KEY) return this.#sawRegistry(decodeRegistry(data), by);
     const name = /^log\/(\w+)\/cursor\/(.*)$/.exec(key)?.slice(1).join('/');
     if (!name) return;
-    const reached = { commit: JSON.parse(Buffer.from(data).toString()).commit, step: this.world.scheduler.step };
+    const { commit, isClosed } = JSON.parse(Buffer.from(data).toString());
+    if (isClosed || this.#cursors.get(name)?.at(-1).isClosed) this.world.note(isClosed ? 'closed log' : 'reopened log');
+    const reached = { commit, isClosed, step: this.world.scheduler.step };
     if (this.#cursors.get(name)?.push(reached) === undefined) this.#cursors.set(name, [reached]);
   }
 
@@ -47,7 +50,7 @@ export class Timeline {
 
   sawDamage() {
     const { epoch } = this.registry;
-    for (const source of Object.keys(VIEWS)) this.#begin({ kind: 'damage', source, epoch, at: -Infinity });
+    for (const source of SOURCES) this.#begin({ kind: 'damage', source, epoch, at: -Infinity });
   }
 
   of(source: string, ...kinds: Change['kind'][]) {

@@ -77,6 +77,10 @@ export class World {
     );
   }
 
+  get isOperated() {
+    return this.profile.operations.length > 0;
+  }
+
   note(what: string, times = 1) {
     this.notes.set(what, (this.notes.get(what) ?? 0) + times);
   }
@@ -120,9 +124,9 @@ export class World {
   /**
    * Runs `work` in a warm or a new process, and gives what its caller sees: a value, or undefined for a failure. After
    * a time-out the work carries on as a zombie. `calls` is about how many it makes, so that its fate can fall on any.
-   * Commands are few, so they crash more often.
+   * Work that `isRare` crashes more often.
    */
-  invoke<T>(role: string, work: (process: Process) => Promise<T>, { calls = 30, skewMs = 0, isCommand = false } = {}) {
+  invoke<T>(role: string, work: (process: Process) => Promise<T>, { calls = 30, skewMs = 0, isRare = false } = {}) {
     const { scheduler, random } = this;
     if (!this.#warm.has(role)) this.#warm.set(role, []);
     const warm = this.#warm.get(role);
@@ -134,7 +138,7 @@ export class World {
         start,
         skewMs: process.skewMs,
         calls: 0,
-        fate: this.fate(calls, 0, isCommand),
+        fate: this.fate(calls, 0, isRare),
         giveUp: () => resolve(undefined),
       };
       this.invocations.push(invocation);
@@ -144,7 +148,7 @@ export class World {
       const running = work(process).then(
         (value) => {
           invocation.returned = scheduler.step;
-          if (!invocation.fate && skewMs === 0 && !isCommand) warm.push(process);
+          if (!invocation.fate && skewMs === 0 && !isRare) warm.push(process);
           return { value };
         },
         (error) => void this.#judge(invocation, error),
