@@ -47,8 +47,8 @@ const AUDITOR_ACCESS: Access = {
     APPLIED_PREFIX,
     MONITORING_PREFIX,
   ],
-  writeObjects: [APPLIED_PREFIX, MONITORING_PREFIX],
-  deleteObjects: [APPLIED_PREFIX, LOOKUPS_PREFIX],
+  writeObjects: [MONITORING_PREFIX],
+  deleteObjects: [LOOKUPS_PREFIX],
 };
 
 function check(isValid: boolean, option: string, value: unknown, range: string): void {

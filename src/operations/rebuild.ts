@@ -7,6 +7,7 @@ import { CLAIM_LIFE_MS } from '../pipeline/ingest/deduplication/claims.js';
 import type { RowVersion } from '../pipeline/ingest/deduplication/rows.js';
 import { hashedKey } from '../pipeline/ingest/import/repeats.js';
 import { type Cursor, cursorKey, logCountKey, readCursor } from '../pipeline/ingest/log/cursor.js';
+import { distrustOpenLogs } from '../pipeline/ingest/log/open-logs.js';
 import { decodeDocument, encodeDocument, updateDocument } from '../storage/documents.js';
 import { withWorkspace } from '../storage/duckdb/workspace.js';
 import { readHeader } from '../storage/history/commit-file.js';
@@ -16,7 +17,7 @@ import type { OnlineItem } from '../storage/ports.js';
 import type { Definitions } from '../storage/registry/definitions.js';
 import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
 import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
-import type { Progress, Store } from '../storage/store.js';
+import { inBackground, type Progress, type Store } from '../storage/store.js';
 import { mapAll } from '../storage/support/map-all.js';
 import { uniqueToken } from '../storage/support/token.js';
 import { finishChanges } from './finish-changes.js';
@@ -142,8 +143,9 @@ export async function rebuild(store: Store, progress?: Progress): Promise<{ view
     await rewriteHistory(store, source);
     const hasIds = definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
     if (hasIds || kindOf(getOwn(state.sources, source)!).versionsRows)
-      await restoreIdsAndRows(store, source, state, definitions);
+      await restoreIdsAndRows(inBackground(store), source, state, definitions);
     await restoreLogs(store, source);
+    await distrustOpenLogs(store, source);
   }
   if (lost) {
     const base = { ...state, epoch: state.epoch + EPOCH_MARGIN, serving: null, next: state.next ?? state.serving };

@@ -11,6 +11,7 @@ import { indexLongTails } from '../../operations/maintenance/index-tails.js';
 import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
+import { openLogs } from '../../pipeline/ingest/log/open-logs.js';
 import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
 import type { Metrics } from '../../storage/metrics.js';
@@ -59,7 +60,7 @@ export async function followDefinitions(store: Store, definitions: Definitions, 
 async function finishLiveCommits(store: Store): Promise<void> {
   const [newest] = releasesOf(await store.registry.current());
   for (const source of newest?.loaded.catalog.sources.keys() ?? []) {
-    for (const log of await listLogs(store.objects, source))
+    for (const log of (await openLogs(store, source)).logs.keys())
       if (log !== IMPORT_LOG) await catchUp(store, { source, log });
   }
 }

@@ -1,8 +1,8 @@
 import type { ViewPlan } from '../../kernel/plan.js';
 import { batchLog } from '../../pipeline/ingest/import/apply.js';
 import { fence } from '../../pipeline/ingest/log/log.js';
+import { openLogs } from '../../pipeline/ingest/log/open-logs.js';
 import { encodeDocument } from '../../storage/documents.js';
-import { listLogs } from '../../storage/history/listing.js';
 import { needsPublish, publishKey } from '../../storage/history/publishes.js';
 import type { Snapshot } from '../../storage/registry/registry.js';
 import type { RegistryState } from '../../storage/registry/state.js';
@@ -13,7 +13,7 @@ import { generationOf } from './reading.js';
 /** Afterwards no commit of the source is unfinished, or can still be made, from before `epoch`. */
 export async function fenceLogs(store: Store, source: string, epoch: number): Promise<void> {
   await store.registry.current(epoch);
-  const logs = await listLogs(store.objects, source);
+  const logs = (await openLogs(store, source)).logs.keys();
   await mapAll(logs, (log) => fence(store, batchLog(source, log), (cursor) => cursor.epoch >= epoch), {
     concurrency: 16,
   });

@@ -1,7 +1,10 @@
 /** Everything that runs on a schedule. Each job loads DuckDB only when it runs. */
 import type { Catalog } from '../../kernel/plan.js';
+import { expireApplyTimes, packApplyTimes } from '../../pipeline/ingest/log/lags.js';
 import { updateIndex } from '../../storage/history/index/update.js';
 import type { Delegate } from '../releases/next-release.js';
+import { pruneReceipts } from '../tables/drops.js';
+import { pruneRegistry } from './registry.js';
 import type { ScheduledJob } from './schedule.js';
 
 const EVERY_MINUTE = { cron: '* * * * *', timezone: 'UTC' };
@@ -52,5 +55,24 @@ export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJ
         (await import('../../extensions/materialize/materialize.js')).materialize(store, { view, deadline }),
     });
   }
+  for (const source of catalog.sources.keys()) {
+    jobs.push(
+      {
+        name: `apply-times/${source}`,
+        schedule: HOURLY,
+        run: (store, deadline) => packApplyTimes(store, source, deadline),
+      },
+      { name: `receipts/${source}`, schedule: DAILY, run: (store) => pruneReceipts(store, source) },
+    );
+  }
+  for (const { name, retentionMs } of catalog.sources.values()) {
+    if (retentionMs === null) continue;
+    jobs.push({
+      name: `apply-times-retention/${name}`,
+      schedule: DAILY,
+      run: (store, deadline) => expireApplyTimes(store, name, retentionMs, deadline),
+    });
+  }
+  jobs.push({ name: 'registry', schedule: DAILY, run: pruneRegistry });
   return jobs;
 }

@@ -1,48 +1,43 @@
 /** Finishes what writers left behind. It runs every minute on AWS, and in `dev`. */
 
-import { batchLog } from '../../pipeline/ingest/import/apply.js';
-import type { Cursor } from '../../pipeline/ingest/log/cursor.js';
-import { noteFinished } from '../../pipeline/ingest/log/cursor.js';
-import { catchUp } from '../../pipeline/ingest/log/log.js';
-import { IMPORT_LOG } from '../../storage/history/keys.js';
-import { listLogs } from '../../storage/history/listing.js';
 import { withLease } from '../../storage/lease.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
+import { Deadline } from '../../storage/support/deadline.js';
 import { tryAll } from '../../storage/support/try-all.js';
 import { finishChanges, hasUnfinished } from '../finish-changes.js';
 import type { Delegate } from '../releases/next-release.js';
 import { dropRetired } from '../releases/retired.js';
 import { importDrops, waitingDrops } from '../tables/drops.js';
 import { scheduledJobs } from './jobs.js';
-import { runDueJobs } from './schedule.js';
+import { ABANDONED_MS, finishImport, tendLiveLogs } from './logs.js';
+import { runDueJobs, TURN_MS } from './schedule.js';
 
-/** Applies any commit that is in history but not yet online, as on a shard that has gone idle since a crash. */
+/** No job starts later than this, so that its turn ends well within a Lambda's 15 minutes. */
+const STARTING_MS = 5 * 60_000;
+
+/** Applies any commit that is in history but not yet online, however new. */
 export async function finishCommits(store: Store, source: string): Promise<void> {
-  const logs = await listLogs(store.objects, source);
-  const cursors = await tryAll(logs, (log) => catchUp(store, batchLog(source, log)), 16);
-  // An import can run on a laptop for any time, so its marks are kept.
-  const streams = cursors.filter(
-    (cursor, index): cursor is Cursor => cursor !== undefined && logs[index] !== IMPORT_LOG,
-  );
-  await noteFinished(store, source, streams);
+  await tryAll([tendLiveLogs, finishImport], (step) => step(store, source, 0));
 }
 
-async function takeDrops(store: Store, source: string): Promise<void> {
+async function takeDrops(store: Store, source: string, deadline: Deadline): Promise<void> {
   if ((await waitingDrops(store.objects, source)).length === 0) return;
-  await withLease(store, `drops/${source}`, () => importDrops(store, source));
+  await withLease(store, `drops/${source}`, () => importDrops(store, source, undefined, deadline));
 }
 
+/** Long work holds a lease, so the next minute's maintenance passes it by and gets to whatever waits behind it. */
 export async function runMaintenance(store: Store, delegate?: Delegate): Promise<void> {
   const snapshot = await store.registry.refresh();
-  const sources = new Set(releasesOf(snapshot).flatMap(({ loaded }) => [...loaded.catalog.sources.keys()]));
-  // Maintenance starts every minute, and a fill can take many.
+  const sources = [...new Set(releasesOf(snapshot).flatMap(({ loaded }) => [...loaded.catalog.sources.keys()]))];
+  const starting = Deadline.after(store.clock, STARTING_MS);
+  const turn = () => Deadline.after(store.clock, TURN_MS);
   const steps = [
-    ...[...sources].map((source) => () => finishCommits(store, source)),
+    ...sources.map((source) => () => tendLiveLogs(store, source, ABANDONED_MS)),
+    ...sources.map((source) => () => finishImport(store, source, ABANDONED_MS)),
     () => hasUnfinished(snapshot) && withLease(store, 'changes', () => finishChanges(store, undefined, delegate)),
-    ...[...sources].map((source) => () => takeDrops(store, source)),
-    () => snapshot.serving && runDueJobs(store, scheduledJobs(snapshot.serving.loaded.catalog, delegate)),
-    () => dropRetired(store),
-  ];
-  await tryAll(steps, (step: () => unknown) => step());
+    ...sources.map((source) => () => takeDrops(store, source, turn())),
+    () => snapshot.serving && runDueJobs(store, scheduledJobs(snapshot.serving.loaded.catalog, delegate), starting),
+  ].map((step) => () => starting.shouldStop() || step());
+  await tryAll([...steps, () => dropRetired(store, undefined, turn())], (step: () => unknown) => step());
 }

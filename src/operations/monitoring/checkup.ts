@@ -1,7 +1,6 @@
 /** The scheduled check: audits what was served since the last one, looks for drift, and clears up after both. */
 
 import { DAY_MS } from '../../kernel/time.js';
-import { mergeApplyTimes } from '../../pipeline/ingest/log/apply-times.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import type { Store } from '../../storage/store.js';
 import { Deadline } from '../../storage/support/deadline.js';
@@ -23,7 +22,6 @@ export async function checkUp(store: Store, settleMs: number): Promise<void> {
   const { serving } = await store.registry.refresh();
   if (!serving) return;
   await expireLookups(store);
-  for (const source of serving.loaded.catalog.sources.keys()) await mergeApplyTimes(store, source);
 
   const now = store.clock.now();
   const kept = await objects.get(CHECKPOINT);

@@ -2,9 +2,11 @@
 
 import { isDataFile } from '../../formats/files/inputs.js';
 import { HeadwaterError } from '../../kernel/errors.js';
+import { DAY_MS } from '../../kernel/time.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import type { ObjectInfo, ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
+import { Deadline } from '../../storage/support/deadline.js';
 import { digest } from '../../storage/support/digest.js';
 import { mapAll } from '../../storage/support/map-all.js';
 
@@ -20,6 +22,8 @@ const FAILED = '.failed';
 const QUIET_MS = 2000;
 /** One import's files must fit on a Lambda's disk, with room to work. */
 const IMPORT_BYTES = 1024 ** 3;
+/** The least that a receipt is kept: a local file can be moved away and back unchanged. */
+const RECEIPT_MS = 7 * DAY_MS;
 
 export interface FailedDrop {
   readonly source: string;
@@ -56,7 +60,12 @@ const isFileAtFault = (error: unknown): error is HeadwaterError =>
   error instanceof HeadwaterError && ['invalid_input', 'limit_exceeded', 'function_failed'].includes(error.code);
 
 /** Halves a batch that is too large or holds a bad file, so that the good files still go in. */
-async function importBatch(store: Store, source: string, drops: readonly ObjectInfo[]): Promise<FailedDrop[]> {
+async function importBatch(
+  store: Store,
+  source: string,
+  drops: readonly ObjectInfo[],
+  deadline: Deadline,
+): Promise<FailedDrop[]> {
   const receipt = (drop: ObjectInfo, suffix: string, more = {}): Promise<void> =>
     store.objects.put(
       receiptsPrefix(source) + receiptName(drop) + suffix,
@@ -77,17 +86,33 @@ async function importBatch(store: Store, source: string, drops: readonly ObjectI
   }
   const half = drops.length >> 1;
   return [
-    ...(await importBatch(store, source, drops.slice(0, half))),
-    ...(await importBatch(store, source, drops.slice(half))),
+    ...(await importBatch(store, source, drops.slice(0, half), deadline)),
+    ...(deadline.shouldStop() ? [] : await importBatch(store, source, drops.slice(half), deadline)),
   ];
 }
 
 /** The rows are known from now, when lookups can first see them. Throws, once, for each file that cannot be used. */
-export async function importDrops(store: Store, source: string, quietMs = QUIET_MS): Promise<void> {
+export async function importDrops(
+  store: Store,
+  source: string,
+  quietMs = QUIET_MS,
+  deadline = Deadline.never(),
+): Promise<void> {
   const waiting = await waitingDrops(store.objects, source);
   const drops = quietMs > 0 ? waiting.filter(({ modifiedAt }) => store.clock.now() - modifiedAt >= quietMs) : waiting;
-  const failed = drops.length > 0 ? await importBatch(store, source, drops) : [];
+  const failed = drops.length > 0 ? await importBatch(store, source, drops, deadline) : [];
   if (failed.length > 0) throw dropFailure(failed);
+}
+
+/** Deletes the receipts of files that have gone or been replaced. */
+export async function pruneReceipts({ objects, clock }: Store, source: string): Promise<void> {
+  const prefix = receiptsPrefix(source);
+  const old = (await objects.list(prefix)).filter(({ modifiedAt }) => clock.now() - modifiedAt >= RECEIPT_MS);
+  if (old.length === 0) return;
+  const present = new Set((await objects.list(dropPrefix(source))).map(receiptName));
+  await objects.delete(
+    old.map(({ key }) => key).filter((key) => !present.has(key.slice(prefix.length).replace(FAILED, ''))),
+  );
 }
 
 export function dropFailure(failed: readonly FailedDrop[]): HeadwaterError {

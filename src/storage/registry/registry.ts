@@ -24,6 +24,9 @@ export interface Snapshot extends RegistryState {
 /** How long a process of a deployed store trusts its copy of the registry. */
 export const REGISTRY_MAX_AGE_MS = 2000;
 
+/** The most recently used. A development server gets a new version with each edit. */
+const CACHED_DEFINITIONS = 8;
+
 /** Reads the registry, and keeps what it read for `maxAgeMs`. */
 export class Registry {
   readonly #definitions = new Map<string, Definitions>();
@@ -37,7 +40,9 @@ export class Registry {
 
   /** Saves reading definitions that this process already has. */
   preload(definitions: Definitions): void {
+    this.#definitions.delete(definitions.id);
     this.#definitions.set(definitions.id, definitions);
+    if (this.#definitions.size > CACHED_DEFINITIONS) this.#definitions.delete(this.#definitions.keys().next().value!);
   }
 
   /** `epoch` is one that the caller knows the registry to have reached. */
@@ -68,8 +73,8 @@ export class Registry {
       if (!bytes)
         throw new HeadwaterError('corrupt_data', 'The online store has lost its definitions. Run "headwater rebuild".');
       loaded = loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
-      this.preload(loaded);
     }
+    this.preload(loaded);
     return { ...release, loaded };
   }
 }

@@ -32,8 +32,9 @@ export class Deadline {
 
   /** Ask only while work remains: a yes counts as leaving some. */
   shouldStop(): boolean {
-    if (this.remainingMs === 0) this.#cutShort = true;
-    return this.remainingMs === 0;
+    const isOver = this.remainingMs === 0;
+    this.#cutShort ||= isOver;
+    return isOver;
   }
 
   /** Says that work was left for some other reason than time, such as a bound on bytes. */

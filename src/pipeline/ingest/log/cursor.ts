@@ -1,6 +1,7 @@
 /** How far each log has been applied. History comes first, so a cursor is never ahead, and at most one commit behind. */
 
-import { encodeDocument, readDocument, updateDocument } from '../../../storage/documents.js';
+import { DAY_MS } from '../../../kernel/time.js';
+import { decodeDocument, encodeDocument, readDocument, updateDocument } from '../../../storage/documents.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { QUIET_MS } from '../../../storage/online/expiry.js';
 import type { ReadableStore, Store } from '../../../storage/store.js';
@@ -9,6 +10,9 @@ export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'po
   /** When the log was opened or last took records. Left out by release 0.1.0, and by a rebuild. */
   readonly recordsAt?: number;
   readonly applied?: ApplyLags;
+  /** When its position last moved. Without this, the log may be missing from the list of open ones. */
+  readonly activeAt?: number;
+  readonly isClosed?: true;
 };
 
 export const cursorKey = (source: string, log: string): string => `log/${source}/cursor/${log}`;
@@ -18,16 +22,31 @@ export function readCursor(store: ReadableStore, source: string, log: string): P
   return readDocument<Cursor>(store.online, cursorKey(source, log));
 }
 
+export async function readCursors(store: ReadableStore, source: string, logs: readonly string[]) {
+  const keys = logs.map((log) => cursorKey(source, log));
+  const items = keys.length > 0 ? await store.online.get(keys) : [];
+  return items.map((item, index) => item && decodeDocument<Cursor>(item.data, `Online item ${keys[index]}`));
+}
+
 export const hasPassed = (cursor: Cursor | undefined, { commit }: Pick<CommitHeader, 'commit'>): boolean =>
   cursor !== undefined && cursor.commit >= commit;
 
 /** Records that the commit is wholly applied. `before` is the cursor as it was read before applying. */
-export async function advanceCursor(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
+export async function advanceCursor(
+  store: Store,
+  header: CommitHeader,
+  before: Cursor | undefined,
+  closes = false,
+): Promise<void> {
   const { source, log, logNumber, commit, records, position, epoch, committedAt } = header;
   const applied = await lagsAfter(store, before?.applied, header);
   const recordsAt = records === before?.records ? before.recordsAt : committedAt;
+  const activeAt = (position === before?.position ? before.activeAt : undefined) ?? committedAt;
+  const state = closes ? { isClosed: true as const } : commit > 0 && { activeAt };
   await updateDocument<Cursor>(store, cursorKey(source, log), (cursor) =>
-    hasPassed(cursor, header) ? undefined : { logNumber, commit, records, position, epoch, recordsAt, applied },
+    hasPassed(cursor, header)
+      ? undefined
+      : { logNumber, commit, records, position, epoch, recordsAt, applied, ...state },
   );
 }
 
@@ -78,16 +97,30 @@ interface Settled {
   /** Finished by `seenAt`. */
   readonly finished: Commits;
   readonly seenAt: number;
+  /** Settled too, in logs that have closed since. Each is kept until the time given. */
+  readonly closed?: readonly (readonly [logNumber: number, commit: number, until: number])[];
 }
+
+/** An item that is not written for so long keeps the log's mark, which costs it a few bytes. */
+const CLOSED_KEPT_MS = 30 * DAY_MS;
 
 const settledKey = (source: string): string => `log/${source}/settled`;
 
 export async function noteFinished(store: ReadableStore, source: string, cursors: readonly Cursor[]): Promise<void> {
   const seenAt = store.clock.now();
   const finished = cursors.map(({ logNumber, commit }) => [logNumber, commit] as const);
-  await updateDocument<Settled>(store, settledKey(source), (old) =>
-    old && seenAt - old.seenAt < QUIET_MS ? undefined : { settled: old?.finished ?? [], finished, seenAt },
-  );
+  await updateDocument<Settled>(store, settledKey(source), (old) => {
+    if (old && seenAt - old.seenAt < QUIET_MS) return undefined;
+    const open = new Set(cursors.map(({ logNumber }) => logNumber));
+    const { finished: settled = [], closed = [] } = old ?? {};
+    const left = settled.map(([log, commit]) => [log, commit, seenAt + CLOSED_KEPT_MS] as const);
+    return {
+      settled: settled.filter(([log]) => open.has(log)),
+      finished,
+      seenAt,
+      closed: [...closed, ...left].filter(([log, , until]) => !open.has(log) && until > seenAt),
+    };
+  });
 }
 
 const CACHE_MS = 10 * 60_000;
@@ -101,7 +134,10 @@ export async function settledCommits(
   if (!cache.has(online)) cache.set(online, new Map());
   const cached = cache.get(online)!.get(source);
   if (cached && clock.now() - cached.readAt < CACHE_MS) return cached.settled;
-  const settled = new Map((await readDocument<Settled>(online, settledKey(source)))?.settled);
+  const stored = await readDocument<Settled>(online, settledKey(source));
+  const settled = new Map(
+    [...(stored?.closed ?? []), ...(stored?.settled ?? [])].map(([log, commit]) => [log, commit]),
+  );
   cache.get(online)!.set(source, { readAt: clock.now(), settled });
   return settled;
 }

@@ -11,6 +11,7 @@ import { untilSettled } from '../../../storage/support/retry.js';
 import { applyCommit, fitsInMemory } from './apply.js';
 import { createCommit, headerOf, type NextCommit, noteIfWoken } from './commit.js';
 import { advanceCursor, type Cursor, hasPassed, nextLogNumber, readCursor } from './cursor.js';
+import { noteOpen } from './open-logs.js';
 
 export interface LogRef {
   readonly source: string;
@@ -44,8 +45,10 @@ export async function retryOnLog<T>(
 export async function nextCommit(store: Store, ref: LogRef): Promise<NextCommit | undefined> {
   const { source, log } = ref;
   const previous = await readCursor(store, source, log);
-  // A backfill fences the logs that it can list. One opened since must see its epoch by reading afresh.
-  const snapshot = await (previous?.commit ? store.registry.current(previous.epoch) : store.registry.refresh());
+  // A backfill fences the logs that are listed as open. One listed since must see its epoch by reading afresh.
+  const isListed = previous?.activeAt !== undefined;
+  if (previous && !isListed) await noteOpen(store, source, log, previous.commit + 1);
+  const snapshot = await (isListed ? store.registry.current(previous.epoch) : store.registry.refresh());
   if (releasesOf(snapshot).length === 0) servingRelease(snapshot);
   if (previous) return { source, log, commit: previous.commit + 1, previous, snapshot };
 
@@ -85,7 +88,13 @@ export async function finishCommit(store: Store, { applyStored }: LogRef, header
 }
 
 /** Takes the number with no records, so that no slower writer can. False if another commit had it, and is now finished. */
-async function commitNothing(store: Store, ref: LogRef, next: NextCommit, position?: string): Promise<boolean> {
+async function commitNothing(
+  store: Store,
+  ref: LogRef,
+  next: NextCommit,
+  position?: string,
+  closes = false,
+): Promise<boolean> {
   const [layout = []] = releasesOf(next.snapshot).flatMap(({ loaded }) =>
     loaded.layouts.has(next.source) ? [loaded.layouts.get(next.source)!] : [],
   );
@@ -94,7 +103,7 @@ async function commitNothing(store: Store, ref: LogRef, next: NextCommit, positi
   if (outcome.state === 'lost') await finishCommit(store, ref, outcome.winner);
   if (outcome.state === 'created') {
     await store.registry.current(header.epoch);
-    await advanceCursor(store, header, outcome.cursor);
+    await advanceCursor(store, header, outcome.cursor, closes);
   }
   return outcome.state !== 'lost';
 }
@@ -111,6 +120,12 @@ export async function fence(
     const isFenced = next && (isPast(next.previous) || (await commitNothing(store, ref, next, position)));
     return isFenced || undefined;
   });
+}
+
+/** Closes the log with an empty commit after `previous`, unless a writer comes first. Any writer can open it again. */
+export async function closeLog(store: Store, ref: LogRef, previous: Cursor): Promise<void> {
+  const snapshot = await store.registry.current(previous.epoch);
+  await commitNothing(store, ref, { ...ref, commit: previous.commit + 1, previous, snapshot }, undefined, true);
 }
 
 /** Finishes the commit that a writer left behind, if there is one, and returns where the log stands. */

@@ -10,7 +10,6 @@ import { compactSource } from '../../../../src/operations/maintenance/compact.js
 import { runMaintenance } from '../../../../src/operations/maintenance/maintenance.js';
 import { rebuild } from '../../../../src/operations/rebuild.js';
 import { publish } from '../../../../src/operations/tables/publish.js';
-import { mergeApplyTimes } from '../../../../src/pipeline/ingest/log/apply-times.js';
 import { lookup } from '../../../../src/pipeline/lookup/lookup.js';
 import { observed } from '../../../../src/pipeline/lookup/observe.js';
 import { buildTrainingSet, reproduceTrainingSet } from '../../../../src/pipeline/training/training-set.js';
@@ -173,18 +172,15 @@ describe('the audit', () => {
     expect(await shop.audit()).toMatchObject({ checked: 6, matched: 4, switching: 2 });
   });
 
-  test('apply times outlast the cursor, and a merge', async () => {
+  test('apply times outlast the cursor, and a compaction', async () => {
     const shop = await watchedProject();
     await shop.stream('a', [shop.click('u1', 5)]);
     await shop.during(
       () => shop.stream('a', [shop.click('u1', 1)]),
       () => shop.ask('activity', u1),
     );
-    for (let commit = 0; commit < 1650; commit++) await shop.stream('a', [undefined]);
-    const files = () => shop.store.objects.list('applied/');
-    expect(await files()).toHaveLength(16);
-    await mergeApplyTimes(shop.store, 'clicks');
-    expect(await files()).toHaveLength(1);
+    for (let commit = 0; commit < 150; commit++) await shop.stream('a', [undefined]);
+    expect(await shop.store.objects.list('applied/')).toHaveLength(1);
     await compactSource(shop.store, 'clicks');
     expect(await shop.audit()).toMatchObject({ checked: 1, inFlight: 1 });
   });
