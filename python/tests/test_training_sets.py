@@ -1,9 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 from headwater import HeadwaterError
+from headwater._frames import to_parquet
+from headwater._training import rows_of_job
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*labels:UserWarning")
 
@@ -71,3 +76,9 @@ def test_mistakes_give_the_cause(client, labels):
         client.create_training_set(labels, "spend")
     with pytest.raises(HeadwaterError, match='no column "user"'):
         client.create_training_set(labels.drop(columns="user"), "spend", "at")
+
+
+def test_a_result_in_several_files_is_put_together_in_order():
+    files = {f"link-{part}": to_parquet(pa.table({"row": [2 * part, 2 * part + 1]})) for part in range(3)}
+    api = SimpleNamespace(read=lambda _path: {"state": "succeeded", "files": list(files)}, download=files.get)
+    assert rows_of_job(api, "job")["row"].to_pylist() == list(range(6))
