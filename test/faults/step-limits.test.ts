@@ -141,4 +141,12 @@ test('a key too large for a step fails by name, if a label asks about it', async
   await expect(build('users', 'bot')).rejects.toThrow(/key user="bot" of "users" has 36,000 records.*Shorten/);
   await expect(build('users', 'bot', 40 * MB)).rejects.toThrow(/key user="bot" of "users" makes a slice of.*Shorten/);
   await expect(build('everyone', 'ann')).rejects.toThrow(/"everyone" has no keys to cut it by, and has 40,000 records/);
+
+  await registerRelease(p.store, await definitionsOf(`${TWO_VIEWS} ${view('online')}`));
+  for (const diskBytes of [40 * MB, 60 * MB]) {
+    const start = (id) => driveJob(id, (event) => runStep(backfillJob(), p.store, event, { ...LIMITS, diskBytes }));
+    p.store.clock = { ...p.store.clock, now: () => Date.now() + diskBytes };
+    const filling = finishChanges(p.store, undefined, fanOut(p.store, { start, isRunning: async () => false }));
+    await expect(filling).rejects.toThrow(/key user="bot" of "online" (makes a slice|has 36,000 records).*apply --stack/);
+  }
 });

@@ -2,10 +2,12 @@
 import { SYSTEM } from '../../kernel/layout.js';
 import type { ViewPlan } from '../../kernel/plan.js';
 import {
+  blameKey,
   cutSql,
   fewestSlices,
   gatherSlice,
   type PartsTask,
+  partBytesOf,
   partsTasks,
   recordHashes,
   sliceHistory,
@@ -62,12 +64,12 @@ const FILL: Stage<Plan & { scattered: Scattered[] }, { view: number; slice: numb
     const view = catalog.views.get(name)!;
     const generation = generationOf(plan.release, view);
     const paused = await withStepWorkspace(step, async (workspace) => {
-      const keyColumns = view.keys.map(({ stored }) => stored);
-      const rows = await gatherSlice(step, workspace, share, { view, keyColumns, remedy: REMEDY });
+      const keyed = { view, keyColumns: view.keys.map(({ stored }) => stored), remedy: REMEDY };
+      const rows = await gatherSlice(step, workspace, share, keyed);
       const history = sliceHistory(rows, layouts.get(source)!, needsFrom([view], plan.horizon).columns);
       const fill = await firstFill(workspace, view, generation, history, publishes);
       const records = await workspace.count(history);
-      return fillSlice(step, workspace, fill, { slice: task.slice, slices, records }, resumeAt);
+      return fillSlice(step, workspace, fill, { slice: task.slice, slices, records }, resumeAt).catch((error) => blameKey(workspace, rows, keyed, error));
     });
     await retireIfUnused(step.store, name, generation);
     return paused;
@@ -122,7 +124,7 @@ async function start(step: Step, sliceBytes: number) {
     const source = group[0]!.source.name;
     await closeHistory(store, snapshot, group);
     const { filter, publishes } = await readingOf(store, snapshot, group, horizon);
-    const { parts } = await findParts(store.objects, source, filter);
+    const { parts } = await findParts(store.objects, source, { ...filter, partBytes: partBytesOf(step) });
     const slices = Math.max(fewestSlices(step, parts), Math.min(MAX_SLICES, Math.ceil(bytesOf(parts) / sliceBytes)));
     views.push(...group.map(({ name, keys }) => ({ name, source, slices: keys.length > 0 ? slices : 1, publishes })));
     tasks.push(partsTasks(step, source, parts));

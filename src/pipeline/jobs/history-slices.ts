@@ -14,12 +14,15 @@ import type { HistoryPart } from '../../storage/history/parts.js';
 import type { Step } from './job.js';
 import { runsOf } from './limits.js';
 import { gather, SHARE, type Share } from './shuffle.js';
-import { megabytes } from './workspace.js';
+import { isOutOfRoom, megabytes } from './workspace.js';
 
 /** What a record is taken to weigh at least, however well it was compressed. */
 const LEAST_RECORD_BYTES = 48;
 
 const weightOf = ({ bytes, rows }: HistoryPart): number => Math.max(bytes, rows * LEAST_RECORD_BYTES);
+
+/** For `findParts`: small enough that several parts fill a task. */
+export const partBytesOf = ({ budget }: Step): number => budget.taskBytes / 4;
 
 export interface PartsTask {
   readonly source: string;
@@ -95,18 +98,35 @@ export function keyTooLarge(view: ViewPlan, values: readonly unknown[], problem:
   return new HeadwaterError('limit_exceeded', `${subject} ${problem}. ${remedy}`);
 }
 
+/** What it takes to name a key in a slice's rows. */
+export interface Keyed {
+  readonly view: ViewPlan;
+  readonly keyColumns: readonly string[];
+  readonly remedy: string;
+}
+
+async function commonestKey(workspace: Workspace, rows: string, { keyColumns }: Keyed) {
+  const columns = ['count(*) AS _hw_rows', ...keyColumns.map((column) => `${identifier(column)}::VARCHAR`)];
+  const [found] = await workspace.rows(`SELECT ${columns} FROM (${rows}) GROUP BY ALL ORDER BY _hw_rows DESC LIMIT 1`);
+  const [count = 0, ...values] = found ?? [];
+  return { count: count as number, values };
+}
+
 /** As `gather`. Slices are planned far smaller than a task can fetch, so only one key's rows can make one too large. */
-export async function gatherSlice(
-  step: Step,
-  workspace: Workspace,
-  share: Share,
-  { view, keyColumns, remedy }: { view: ViewPlan; keyColumns: readonly string[]; remedy: string },
-): Promise<string> {
+export async function gatherSlice(step: Step, workspace: Workspace, share: Share, keyed: Keyed): Promise<string> {
   const { fetchBytes } = step.budget;
   if (share.bytes <= fetchBytes) return gather(step, workspace, share);
   const largest = await gather(step, workspace, { pieces: share.pieces.slice(0, 1) });
-  const columns = [...keyColumns.map((column) => `${identifier(column)}::VARCHAR`), 'count(*) AS _hw_rows'];
-  const [key] = await workspace.rows(`SELECT ${columns} FROM (${largest}) GROUP BY ALL ORDER BY _hw_rows DESC LIMIT 1`);
+  const { values } = await commonestKey(workspace, largest, keyed);
   const problem = `makes a slice of ${megabytes(share.bytes)}, past the ${megabytes(fetchBytes)} that one task can fetch`;
-  throw keyTooLarge(view, key!, problem, remedy);
+  throw keyTooLarge(keyed.view, values, problem, keyed.remedy);
+}
+
+/** Throws again. If a query of these rows ran out of room, and most of them are one key's, it names that key. */
+export async function blameKey(workspace: Workspace, rows: string, keyed: Keyed, error: unknown): Promise<never> {
+  if (!isOutOfRoom(error)) throw error;
+  const { count, values } = await commonestKey(workspace, rows, keyed);
+  if (count * 2 <= (await workspace.count(`(${rows})`))) throw error;
+  const problem = `has ${count.toLocaleString('en')} records, more than one task has room to sort`;
+  throw keyTooLarge(keyed.view, values, problem, keyed.remedy);
 }

@@ -15,7 +15,7 @@ import {
 import { scanParts } from '../../../../storage/history/scan.js';
 import type { Definitions } from '../../../../storage/registry/definitions.js';
 import { asServed } from '../../../ingest/log/apply-times.js';
-import { type PartsTask, sliceHistory } from '../../../jobs/history-slices.js';
+import { type PartsTask, partBytesOf, sliceHistory } from '../../../jobs/history-slices.js';
 import type { Step } from '../../../jobs/job.js';
 import type { Basis } from '../../dataset/draft.js';
 import type { Frontiers } from '../../join/histories.js';
@@ -31,7 +31,8 @@ export const frontiersOf = (pins: Pins): Frontiers =>
   Object.fromEntries(Object.entries(pins).map(([source, { frontier }]) => [source, frontier]));
 
 /** Finds what the set needs at the times of the span, from the index alone. */
-export async function findSources({ store }: Step, set: SetPlan, span: Span, frontiers: Frontiers) {
+export async function findSources(step: Step, set: SetPlan, span: Span, frontiers: Frontiers) {
+  const { store } = step;
   const pins = new Map<string, Pins[string]>();
   const parts = new Map<string, HistoryPart[]>();
   const readFrom = new Map<string, number>();
@@ -44,7 +45,7 @@ export async function findSources({ store }: Step, set: SetPlan, span: Span, fro
       : undefined;
     const { eventTime } = needsAt(tasks, span);
     if (Number.isFinite(eventTime.from)) readFrom.set(source, eventTime.from);
-    const found = await findParts(store.objects, source, { eventTime, frontier });
+    const found = await findParts(store.objects, source, { eventTime, frontier, partBytes: partBytesOf(step) });
     const published = publishes && { [LAST_PUBLISH]: publishes.at(-1)?.epoch ?? 0 };
     pins.set(source, { frontier: { ...found.frontier, ...published }, publishes });
     parts.set(source, found.parts);
