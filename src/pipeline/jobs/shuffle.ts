@@ -20,8 +20,8 @@ import { lostFiles } from './records.js';
 export const SHARE = '_hw_share';
 
 const OFFSET_BYTES = 8;
-/** For so few, a scan for each costs less than a sort. */
-const UNSORTED_SHARES = 8;
+/** With so few shares, or rows that DuckDB keeps as one group, a scan for each share costs less than a sort. */
+const UNSORTED = { shares: 8, rows: 122_880 };
 const TRANSFERS = { concurrency: 16 };
 
 /** Shares go by DuckDB's hash, which another version may change. */
@@ -37,7 +37,8 @@ export async function writeAt(handle: FileHandle, bytes: Uint8Array, position: n
 export async function scatter(step: Step, workspace: Workspace, query: string, shares: number): Promise<string> {
   const table = workspace.name('scattered');
   // In order, so that each share's query passes over the others' rows.
-  const order = shares > UNSORTED_SHARES ? `ORDER BY ${SHARE}` : '';
+  const isLarge = shares > UNSORTED.shares && (await workspace.count(`(${query})`)) > UNSORTED.rows;
+  const order = isLarge ? `ORDER BY ${SHARE}` : '';
   await workspace.run(`CREATE TABLE ${table} AS FROM (${query}) ${order}`);
   // A writer holds a row group in memory, and can bound its bytes only if the rows may come in any order.
   await workspace.run('SET preserve_insertion_order = false');
