@@ -21,7 +21,8 @@ import { readRows, trainingProject } from '../support/training.js';
 const MB = 2 ** 20;
 const LIMITS = { memoryBytes: 40 * MB, diskBytes: 40 * MB };
 const USERS = 3000;
-const FILE_ROWS = 10_000;
+/** DuckDB holds a Parquet page twice, each rounded up to a power of two. These keep a page under 4 MB. */
+const FILE_ROWS = 9000;
 const START = Date.parse('2026-01-01T00:00:00Z');
 
 const SOURCE = `export const notes = hw.eventSource({
@@ -130,23 +131,23 @@ test('a slice too large for memory is swept in passes, by key or else by label',
 
 test('a key too large for a step fails by name, if a label asks about it', async () => {
   const p = await notesProject(TWO_VIEWS);
-  for (let file = 0; file < 4; file++) await load(p, file, `CASE WHEN n % 10 = 0 THEN 'ann' ELSE 'bot' END`);
+  for (let file = 0; file < 5; file++) await load(p, file, `CASE WHEN n % 10 = 0 THEN 'ann' ELSE 'bot' END`);
   const out = path.join(p.folder, 'job.jsonl');
   const build = (set: string, user: string, diskBytes = 1024 * MB) => {
     const runner = localRunner(p.store, async () => TRAINING_JOB, { memoryBytes: 64 * MB, diskBytes });
     return buildThroughJob(p.store, runner, { set, labels: [p.write([{ user }])], asOf: iso(START + 1e7), out });
   };
   await build('users', 'ann');
-  expect(readRows(out)).toMatchObject([{ n: 4000 }]);
-  await expect(build('users', 'bot')).rejects.toThrow(/key user="bot" of "users" has 36,000 records.*Shorten/);
+  expect(readRows(out)).toMatchObject([{ n: 4500 }]);
+  await expect(build('users', 'bot')).rejects.toThrow(/key user="bot" of "users" has 40,500 records.*Shorten/);
   await expect(build('users', 'bot', 40 * MB)).rejects.toThrow(/key user="bot" of "users" makes a slice of.*Shorten/);
-  await expect(build('everyone', 'ann')).rejects.toThrow(/"everyone" has no keys to cut it by, and has 40,000 records/);
+  await expect(build('everyone', 'ann')).rejects.toThrow(/"everyone" has no keys to cut it by, and has 45,000 records/);
 
   await registerRelease(p.store, await definitionsOf(`${TWO_VIEWS} ${view('online')}`));
-  for (const diskBytes of [40 * MB, 60 * MB]) {
+  for (const diskBytes of [40 * MB, 80 * MB]) {
     const start = (id) => driveJob(id, (event) => runStep(backfillJob(), p.store, event, { ...LIMITS, diskBytes }));
     p.store.clock = { ...p.store.clock, now: () => Date.now() + diskBytes };
     const filling = finishChanges(p.store, undefined, fanOut(p.store, { start, isRunning: async () => false }));
-    await expect(filling).rejects.toThrow(/key user="bot" of "online" (makes a slice|has 36,000 records).*apply --stack/);
+    await expect(filling).rejects.toThrow(/key user="bot" of "online" (makes a slice|has 40,500 records).*apply --stack/);
   }
 });
