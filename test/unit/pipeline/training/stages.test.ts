@@ -65,6 +65,8 @@ describe('a job whose steps die and repeat equals one process', { tags: 'slow' }
     await p.apply(`${SHOP} export const duo = hw.featureSet({
       name: 'duo', lookups: [{ from: buyer }, { from: buyer, on: { user: 'friend' }, prefix: 'friend_' }] });`);
     const labels = p.labels.slice(0, 100).map((label, row) => ({ ...label, friend: `u${row % 17}`, last_tag: 'z' }));
+    // A job judges keys by what the labels reach. With one after all of history, that is what one process sees too.
+    labels[0].at = at(73);
     const { id, tasks, values } = await expectSame(p, 'duo', labels, small(2200), { label: 'y' }, 2);
     for (const stage of ['labels', 'survey', 'partition', 'sweep', 'assemble']) expect(tasks[stage]).toBeGreaterThan(1);
     expect((await p.reproduce(id)).values).toEqual(values);
