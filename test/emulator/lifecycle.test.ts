@@ -75,7 +75,7 @@ beforeAll(async () => {
   define('');
   await deploy(emulator, {
     app: 'dist/infra/app.js',
-    context: { stack: name, features, 'headwater:backfillSliceBytes': 8000, 'headwater:jobTaskBytes': 5000 },
+    context: { stack: name, features, 'headwater:backfillSliceBytes': 8000, 'headwater:jobTaskBytes': 1500 },
   });
   stack = await openStack(name);
 });

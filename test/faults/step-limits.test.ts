@@ -148,6 +148,8 @@ test('a key too large for a step fails by name, if a label asks about it', async
     const start = (id) => driveJob(id, (event) => runStep(backfillJob(), p.store, event, { ...LIMITS, diskBytes }));
     p.store.clock = { ...p.store.clock, now: () => Date.now() + diskBytes };
     const filling = finishChanges(p.store, undefined, fanOut(p.store, { start, isRunning: async () => false }));
-    await expect(filling).rejects.toThrow(/key user="bot" of "online" (makes a slice|has 40,500 records).*apply --stack/);
+    await expect(filling).rejects.toThrow(
+      /key user="bot" of "online" (makes a slice|has 40,500 records).*apply --stack/,
+    );
   }
 });

@@ -69,7 +69,9 @@ const FILL: Stage<Plan & { scattered: Scattered[] }, { view: number; slice: numb
       const history = sliceHistory(rows, layouts.get(source)!, needsFrom([view], plan.horizon).columns);
       const fill = await firstFill(workspace, view, generation, history, publishes);
       const records = await workspace.count(history);
-      return fillSlice(step, workspace, fill, { slice: task.slice, slices, records }, resumeAt).catch((error) => blameKey(workspace, rows, keyed, error));
+      return fillSlice(step, workspace, fill, { slice: task.slice, slices, records }, resumeAt).catch((error) =>
+        blameKey(workspace, rows, keyed, error),
+      );
     });
     await retireIfUnused(step.store, name, generation);
     return paused;
