@@ -2,7 +2,7 @@
 
 import { isUnbounded } from '../../../kernel/offline/seeds.js';
 import type { SetPlan, ViewPlan } from '../../../kernel/plan.js';
-import { feedColumns } from '../../../kernel/sources/index.js';
+import { feedColumns, feedOf } from '../../../kernel/sources/index.js';
 import { getOwn } from '../../../kernel/values.js';
 import { floorAt } from '../../../kernel/windows/edge.js';
 import { readRows } from '../../../storage/checkpoints/files.js';
@@ -17,7 +17,7 @@ import type { Range } from '../../../storage/history/filter.js';
 import { historyBounds } from '../../../storage/history/index/files.js';
 import { type Piece, scanPieces, totalOf } from '../../../storage/history/keyed-scan.js';
 import type { Frontier } from '../../../storage/history/listing.js';
-import { needsAt, type Span } from '../../../storage/history/needs.js';
+import { needsAt, reachOf, type Span } from '../../../storage/history/needs.js';
 import { findParts } from '../../../storage/history/parts.js';
 import { LAST_PUBLISH, needsPublish, publishedRelation, publishesOf } from '../../../storage/history/publishes.js';
 import { type Definitions, viewFingerprint } from '../../../storage/registry/definitions.js';
@@ -166,9 +166,10 @@ async function fromCheckpoint(opening: Opening, task: ViewTask): Promise<ViewHis
   );
   if (!checkpoint) return undefined;
   // A change of any event time can end a row that the checkpoint holds.
+  const eventTime = feedOf(view).retracts ? Infinity : reachOf(task, asked).to;
   const rest = await restOf(store.objects, view, checkpoint, {
     frontier,
-    eventTime: Infinity,
+    eventTime,
     knownTime: asked.last + 1,
   });
   // A sweep from seeds is slower for each row, so it pays only where they stand for most of the rows.
