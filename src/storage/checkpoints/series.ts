@@ -49,12 +49,21 @@ export async function lastRevisionSince(objects: ObjectStore, source: string, ep
 export async function readSeries(objects: ObjectStore, source: string, prefix: string): Promise<Checkpoint[]> {
   const bytes = await objects.get(seriesKey(prefix));
   if (!bytes) return [];
-  const { checkpoints } = decodeDocument<{ checkpoints: Checkpoint[] }>(bytes, seriesKey(prefix));
+  const stored = decodeDocument<{ checkpoints: Checkpoint[] }>(bytes, seriesKey(prefix)).checkpoints;
+  const checkpoints: Checkpoint[] = [];
+  for (const each of stored.toReversed())
+    checkpoints.unshift({ ...each, frontier: { ...checkpoints[0]?.frontier, ...each.frontier } });
   const revised = await lastRevisionSince(objects, source, Math.min(...checkpoints.map(({ epoch }) => epoch)));
   return checkpoints.filter(({ epoch }) => revised === undefined || epoch >= revised);
 }
 
-export function writeSeries(objects: ObjectStore, prefix: string, checkpoints: readonly Checkpoint[]): Promise<void> {
+/** Each frontier is stored as the logs that have moved since the one before, so a closed shard is named once. */
+export function writeSeries(objects: ObjectStore, prefix: string, series: readonly Checkpoint[]): Promise<void> {
+  const checkpoints = series.map((checkpoint, index) => {
+    const older = series[index + 1]?.frontier ?? {};
+    const moved = Object.entries(checkpoint.frontier).filter(([log, commit]) => getOwn(older, log) !== commit);
+    return { ...checkpoint, frontier: Object.fromEntries(moved) };
+  });
   return objects.put(seriesKey(prefix), encodeDocument({ checkpoints }));
 }
 

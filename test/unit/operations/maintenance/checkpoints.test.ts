@@ -88,12 +88,10 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
     ]) {
       const times = [0, 1, 20_000, 45_000, 200_000].map((later) => clock.time - ago + later);
       const questions = times.flatMap((at) => keys.map((k) => ({ at, keys: { k }, given: {} })));
-      const resumed = await answersOf(
-        { ...store, historyBatchBytes: ago ? undefined : 20_000 },
-        'all',
-        questions,
-        WITH,
-      );
+      const resumed = await answersOf({ ...store, historyBatchBytes: ago ? undefined : 20_000 }, 'all', questions, {
+        ...WITH,
+        slices: ago && seed % 2 ? 2 : undefined,
+      });
       const whole = await answersOf(store, 'all', questions);
       expect(resumed.used.toSorted()).toEqual(['byChange', 'byKey', 'byRow', 'global', 'published', 'table']);
       expect(whole.used).toEqual([]);
