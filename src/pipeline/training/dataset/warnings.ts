@@ -95,7 +95,9 @@ export async function historyWarnings(
     const read = coverage[index] ?? (await coverageOf(workspace, view, extent.rows));
     const bounds = await historyBounds(store.objects, view.task.view.source.name);
     const isWhole = (await workspace.count(view.history.scanned)) >= bounds.records;
-    const covered = isWhole ? read : coverageByIndex(bounds, read.unmatched);
+    // Where the reach goes back to the start of history, the wording is the same as a job's, which never reads past it.
+    const eventTime = view.reach.from <= (bounds.eventTime?.least ?? -Infinity) ? bounds.eventTime : undefined;
+    const covered = isWhole ? { ...read, eventTime } : coverageByIndex(bounds, read.unmatched);
     const strays = await countStrays(workspace, labels, extent, view.task, covered);
     warnings.push(...viewWarnings(extent, view.task, covered, strays));
   }

@@ -13,7 +13,7 @@ export interface Coverage {
   readonly last: number;
   /** By the task's lookup: how many labels have a key that no entry has. */
   readonly unmatched: readonly number[];
-  /** Only if history was not read whole, so that `unmatched` has keys that were merely quiet: all its event times. */
+  /** All of history's. Left out, `unmatched` is known to hold no key that was merely quiet. */
   readonly eventTime?: HistoryBounds['eventTime'];
 }
 
