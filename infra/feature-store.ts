@@ -1,4 +1,4 @@
-import { CfnOutput, type Environment, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, type Environment, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import type { RestApi, StageOptions } from 'aws-cdk-lib/aws-apigateway';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
@@ -65,7 +65,8 @@ export class FeatureStore extends Construct {
 
   constructor(scope: Construct, id: string, props: FeatureStoreProps) {
     super(scope, id);
-    const definitions = loadDefinitions(bundleFeatureFileSync(props.features).bundle);
+    const { bundle, warnings } = bundleFeatureFileSync(props.features);
+    const definitions = loadDefinitions(bundle);
     const { catalog } = definitions;
     const { stackName = id, sources = {} } = props;
     for (const name of Object.keys(sources)) findSource(catalog, name);
@@ -78,6 +79,8 @@ export class FeatureStore extends Construct {
     this.storageStack = new Stack(this, 'Storage', { env, stackName: `${stackName}-Storage` });
     const stack = new Stack(this, 'Compute', { env, stackName });
     this.computeStack = stack;
+    // The CDK shows only the warnings of what is inside a stack.
+    for (const warning of warnings) Annotations.of(stack).addWarningV2('headwater:featureFile', warning);
 
     const storage = new Storage(this.storageStack, props.removalPolicy ?? RemovalPolicy.RETAIN);
     const functions = new FunctionFactory(stack, storage, props);

@@ -2,7 +2,7 @@ import { coerce } from './coerce.js';
 import { HeadwaterError, messageOf, show } from './errors.js';
 import { beforeColumn, indexIn, type Layout, type LayoutColumn, type StoredColumn } from './layout.js';
 import type { UserRow } from './plan.js';
-import { setOwn, toUser, type Value } from './values.js';
+import { setOwn, toArgument, type Value } from './values.js';
 
 /** Changes a record's values in place. */
 export type Filler = (values: Value[]) => void;
@@ -17,7 +17,7 @@ function fillerOf(layout: Layout, target: LayoutColumn): Filler {
     values[index] = null;
     if (guard?.every((source) => values[source.index] === null)) return;
     const row: UserRow = {};
-    for (const source of sources) setOwn(row, source.name, toUser(values[source.index]!, source.type));
+    for (const source of sources) setOwn(row, source.name, toArgument(values[source.index]!, source.type));
     try {
       values[index] = coerce(column.value(row), column.type);
     } catch (error) {

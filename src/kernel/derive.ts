@@ -2,7 +2,8 @@
 import { coerce } from './coerce.js';
 import { HeadwaterError, messageOf, show } from './errors.js';
 import type { DerivedFeature, LookupPlan, SetPlan, UserRow } from './plan.js';
-import { setOwn, toUser, type Value } from './values.js';
+import { utcDate } from './utc-date.js';
+import { setOwn, toArgument, type Value } from './values.js';
 
 /** What the caller supplied in one row. */
 export interface Supplied {
@@ -14,7 +15,7 @@ export interface Supplied {
 
 function evaluate(feature: DerivedFeature, seen: UserRow, at: number): Value {
   try {
-    return coerce(feature.value(seen, { at: new Date(at) }), feature.type);
+    return coerce(feature.value(seen, { at: utcDate(at) }), feature.type);
   } catch (error) {
     const message = `Derived feature ${show(feature.name)} failed on ${show(seen)}: ${messageOf(error)}`;
     throw new HeadwaterError('function_failed', message, { cause: error });
@@ -42,12 +43,12 @@ function finishLookup(
   if (needsDerived(lookup)) {
     const seen: UserRow = {};
     view.features.forEach(({ name, type }, index) => {
-      setOwn(seen, name, toUser(values[index] as Value, type));
+      setOwn(seen, name, toArgument(values[index] as Value, type));
     });
     view.derived.forEach((feature, position) => {
       const index = view.features.length + position;
       if (values[index] === undefined) values[index] = evaluate(feature, seen, at);
-      setOwn(seen, feature.name, toUser(values[index], feature.type));
+      setOwn(seen, feature.name, toArgument(values[index], feature.type));
     });
   }
   for (const { index } of outputs) row.push(values[index] as Value);
@@ -68,16 +69,16 @@ export function finishRow(
 
   const seen: UserRow = {};
   row.forEach((value, index) => {
-    setOwn(seen, set.outputs[index]!.name, toUser(value, set.outputs[index]!.type));
+    setOwn(seen, set.outputs[index]!.name, toArgument(value, set.outputs[index]!.type));
   });
   set.request.forEach(({ name, type }, index) => {
-    setOwn(seen, name, toUser(supplied.request[index] ?? null, type));
+    setOwn(seen, name, toArgument(supplied.request[index] ?? null, type));
   });
   for (const feature of set.derived) {
     const override = supplied.overrides[row.length];
     const value = override === undefined ? evaluate(feature, seen, at) : override;
     row.push(value);
-    setOwn(seen, feature.name, toUser(value, feature.type));
+    setOwn(seen, feature.name, toArgument(value, feature.type));
   }
   return row;
 }

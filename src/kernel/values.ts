@@ -1,5 +1,6 @@
 import type { Scalar, Value } from './types/descriptor.js';
 import { type ColumnType, type ScalarType, typeOf, type ValueType } from './types/index.js';
+import { utcDate } from './utc-date.js';
 
 export { COLUMN_TYPES } from './types/index.js';
 export type { ColumnType, Scalar, ScalarType, Value, ValueType };
@@ -9,9 +10,14 @@ export interface Column {
   readonly type: ValueType;
 }
 
-/** A value as users' functions and clients see it: timestamps are Dates, and lists are their own copy. */
+/** A value as clients see it: timestamps are Dates, and lists are their own copy. */
 export function toUser(value: Value, type: ValueType): unknown {
   return value === null ? null : typeOf(type).toUser(value);
+}
+
+/** The same for users' functions, whose Dates are in UTC. */
+export function toArgument(value: Value, type: ValueType): unknown {
+  return value === null ? null : typeOf(type).toUser(value, utcDate);
 }
 
 /** A value as JSON output spells it. */

@@ -14,12 +14,14 @@ import { readHeader } from '../storage/history/commit-file.js';
 import { type CommitHeader, sequenceOf } from '../storage/history/header.js';
 import { type Frontier, frontierOf, listFrom, listLiveFiles, listLogs } from '../storage/history/listing.js';
 import type { OnlineItem } from '../storage/ports.js';
-import type { Definitions } from '../storage/registry/definitions.js';
+import { type Definitions, UnloadableDefinitions, viewFingerprint } from '../storage/registry/definitions.js';
 import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
 import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
 import { inBackground, type Progress, type Store } from '../storage/store.js';
 import { mapAll } from '../storage/support/map-all.js';
 import { uniqueToken } from '../storage/support/token.js';
+import { refusalsOf } from './apply/refusals.js';
+import { shapesAfter } from './apply/shapes.js';
 import { finishChanges } from './finish-changes.js';
 import { placeKey } from './maintenance/compact.js';
 import { withFreshGenerations } from './releases/generations.js';
@@ -132,10 +134,43 @@ async function restoreLogs(store: Store, source: string): Promise<void> {
   }
 }
 
-/** Writers that find no registry or no cursor fail and are retried, so ids and rows come back first, and the registry last. */
-export async function rebuild(store: Store, progress?: Progress): Promise<{ views: string[] }> {
+/** Gives the feature file to go on with, if the stored one no longer loads. */
+export type Correction = (failure: UnloadableDefinitions) => Promise<Definitions>;
+
+/** The registry to rebuild, and its definitions. With corrected ones it counts as lost, as nothing can serve. */
+async function restoreRegistry(store: Store, correction?: Correction) {
   const { state, lost } = await findRegistry(store);
-  const definitions = await restoreDefinitions(store, state);
+  try {
+    const definitions = await restoreDefinitions(store, state);
+    for (const release of [state.next, state.serving]) await store.registry.load(release);
+    return { state, lost, definitions };
+  } catch (error) {
+    if (!(error instanceof UnloadableDefinitions && correction)) throw error;
+    const corrected = await correction(error);
+    const refusals = await refusalsOf(store, state, corrected.catalog);
+    if (refusals.length > 0) throw new HeadwaterError('conflict', refusals.join('\n'));
+    store.registry.offer(corrected);
+    const views = [...corrected.catalog.views].map(([name, view]) => [
+      name,
+      { fingerprint: viewFingerprint(corrected, view), generation: state.epoch },
+    ]);
+    const next = { ...(await saveDefinitions(store, corrected)), views: Object.fromEntries(views) };
+    const [item] = await store.online.get([REGISTRY_KEY]);
+    return {
+      state: { ...state, next, sources: shapesAfter(state.sources, corrected.catalog) },
+      lost: { version: item?.version ?? null },
+      definitions: [corrected],
+    };
+  }
+}
+
+/** Writers that find no registry or no cursor fail and are retried, so ids and rows come back first, and the registry last. */
+export async function rebuild(
+  store: Store,
+  progress?: Progress,
+  correction?: Correction,
+): Promise<{ views: string[] }> {
+  const { state, lost, definitions } = await restoreRegistry(store, correction);
   progress?.('Checking the online store');
   await deleteUnreadable(store);
   for (const source of Object.keys(state.sources)) {

@@ -6,6 +6,7 @@ import type { Command } from 'commander';
 import type { OpenStack } from '../../adapters/deployed/stack.js';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
 import { applyDefinitions } from '../../operations/apply/apply.js';
+import { fileWarnings } from '../../operations/apply/file-warnings.js';
 import { hasUnfinished } from '../../operations/finish-changes.js';
 import { indexLongTails } from '../../operations/maintenance/index-tails.js';
 import { dropRetired } from '../../operations/releases/retired.js';
@@ -42,14 +43,22 @@ export async function readFeatureFile(
   flags: StoreFlags,
 ): Promise<{ definitions: Definitions; inputs: readonly string[] }> {
   const { bundleFeatureFile } = await import('../../storage/registry/bundle.js');
-  const { bundle, inputs } = await bundleFeatureFile(featureFileOf(flags));
-  return { definitions: loadDefinitions(bundle), inputs };
+  const { bundle, inputs, warnings } = await bundleFeatureFile(featureFileOf(flags));
+  return { definitions: { ...loadDefinitions(bundle), warnings }, inputs };
 }
 
 /** Brings the embedded store up to the feature file, filling whatever changed. */
-export async function followDefinitions(store: Store, definitions: Definitions, flags: StoreFlags): Promise<void> {
+export async function followDefinitions(
+  store: Store,
+  definitions: Definitions,
+  flags: StoreFlags,
+  repeatsWarnings = false,
+): Promise<void> {
+  store.registry.offer(definitions);
   const snapshot = await store.registry.refresh();
-  const isNew = releasesOf(snapshot)[0]?.definitions !== definitions.id;
+  const [newest] = releasesOf(snapshot);
+  const isNew = newest?.definitions !== definitions.id || newest.loadFailure !== undefined;
+  if (isNew || repeatsWarnings) for (const warning of await fileWarnings(store, snapshot, definitions)) warn(warning);
   if (!isNew && !hasUnfinished(snapshot)) return;
   if (isNew && snapshot.serving) note(`Applying the changes in ${featureFileOf(flags)}.`);
   await applyDefinitions(store, definitions, showProgress);
@@ -99,6 +108,8 @@ interface ContextOptions {
   readonly asStored?: boolean;
   /** Does not warn of a store with no records: for commands that start one, or that need none. */
   readonly mayBeEmpty?: boolean;
+  /** Shows the feature file's warnings even if it was applied before. */
+  readonly repeatsWarnings?: boolean;
   readonly metrics?: Metrics;
 }
 
@@ -109,7 +120,7 @@ interface ContextOptions {
 export async function withContext<T>(
   command: Command,
   work: (context: Context) => Promise<T>,
-  { asStored = false, mayBeEmpty = false, metrics }: ContextOptions = {},
+  { asStored = false, mayBeEmpty = false, repeatsWarnings, metrics }: ContextOptions = {},
 ): Promise<T> {
   const flags = command.optsWithGlobals<StoreFlags>();
   if (flags.stack !== undefined) {
@@ -124,7 +135,7 @@ export async function withContext<T>(
   try {
     if (file) {
       store.registry.preload(file.definitions);
-      await followDefinitions(store, file.definitions, flags);
+      await followDefinitions(store, file.definitions, flags, repeatsWarnings);
     }
     if (!asStored) await finishLiveCommits(store);
     const result = await work(context);

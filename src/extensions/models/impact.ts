@@ -1,5 +1,5 @@
 /** Which models a change to the feature file would break. */
-import type { Definitions } from '../../storage/registry/definitions.js';
+import { type Definitions, unlessUnloadable } from '../../storage/registry/definitions.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { type Binding, bindingOf, changesUnder, describeChanges, type FeatureChange } from './binding.js';
@@ -29,11 +29,14 @@ function withdrawals({ used }: Binding, current: Definitions, definitions: Defin
  * already is left out, so that one forced change does not stand in the way of every later one.
  */
 export async function modelsAffected(store: Store, definitions: Definitions): Promise<AffectedModel[]> {
-  const current = releasesOf(await store.registry.refresh())[0]?.loaded;
+  const [newest] = releasesOf(await store.registry.refresh());
+  const current = newest?.loadFailure ? undefined : newest?.loaded;
   if (current?.id === definitions.id) return [];
   const affected: AffectedModel[] = [];
   for (const model of await listVersions(store.objects)) {
-    const binding = await bindingOf(store, model);
+    const binding = await bindingOf(store, model).catch(unlessUnloadable);
+    // It cannot predict, whatever is applied.
+    if (!binding) continue;
     const before = current ? changesUnder(binding, current) : [];
     const after = [
       ...changesUnder(binding, definitions),

@@ -53,16 +53,16 @@ function storedTrace(definitions: Definitions, view: ViewPlan, feature: FeatureP
 /** One version of the definitions. It keeps what it has traced. */
 class Tracer {
   readonly #views = new Map<ViewPlan, Traces>();
-  readonly #textsOf: (feature: DerivedFeature) => string[];
+  readonly #textsOf: (owner: string, feature: DerivedFeature) => string[];
 
   constructor(private readonly definitions: Definitions) {
-    this.#textsOf = derivedTexts(definitions.bundle.code);
+    this.#textsOf = derivedTexts(definitions.bundle);
   }
 
   /** Each derived feature sees all that came before it. */
   #withDerived(seen: Map<string, Trace>, owner: string, features: readonly DerivedFeature[]): Traces {
     for (const feature of features) {
-      const texts = this.#textsOf(feature);
+      const texts = this.#textsOf(owner, feature);
       const fields = fieldsRead(feature.value);
       const reads = new Map([...seen].filter(([name]) => fields?.has(name) ?? true));
       const noticesNew = fields !== null || texts.some((text) => ENUMERATES.test(text));

@@ -70,7 +70,8 @@ export interface TypeDescriptor<Held extends Value = NonNullable<Value>, User = 
 
   /** Throws `invalid_input` with the value and the remedy; the caller adds the place. */
   coerce(raw: unknown, unit?: TimeUnit): Held | null;
-  toUser(value: Held): User;
+  /** `dateOf` makes any Dates, in place of `new Date`. */
+  toUser(value: Held, dateOf?: (ms: number) => Date): User;
   /** How answers spell a value, where that is not as it is held. `read` leaves any other spelling as it is. */
   readonly json?: { write(value: Held): Value; read(spelt: unknown): unknown } | undefined;
   readonly notation: Notation;

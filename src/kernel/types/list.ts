@@ -21,7 +21,7 @@ export function listOf(element: TypeDescriptor): TypeDescriptor<readonly Scalar[
       const items = raw.map((item) => (item === null || item === undefined ? null : element.coerce(item)));
       return items.filter((item) => item !== null) as Scalar[];
     },
-    toUser: (items) => items.map(element.toUser),
+    toUser: (items, dateOf) => items.map((item) => element.toUser(item, dateOf)),
     json: json && {
       write: (items) => items.map(json.write) as Scalar[],
       read: (spelt) => (Array.isArray(spelt) ? spelt.map(json.read) : spelt),

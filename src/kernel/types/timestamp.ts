@@ -39,7 +39,7 @@ export const timestamp: TypeDescriptor<number, Date, Date | string | number> & W
     if (isBlank(raw)) return null;
     return toTime(raw, unit) ?? refuse(raw, 'is not a time. Use ISO 8601, as in 2026-01-05T10:00:00Z, or epoch time.');
   },
-  toUser: (value) => new Date(value),
+  toUser: (value, dateOf) => (dateOf ? dateOf(value) : new Date(value)),
   json: { write: iso, read: (spelt) => (typeof spelt === 'string' ? new Date(spelt) : spelt) },
   notation: 'time',
 

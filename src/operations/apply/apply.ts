@@ -8,6 +8,7 @@ import type { ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
 import { AS_WRITTEN, needsPublish } from '../../storage/history/publishes.js';
 import { type Definitions, viewFingerprint } from '../../storage/registry/definitions.js';
+import { differingViews } from '../../storage/registry/stand-in.js';
 import { REGISTRY_BACKUP_PREFIX, type RegistryState, type ViewVersion } from '../../storage/registry/state.js';
 import { saveDefinitions, updateRegistry, viewsOfRelease } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
@@ -43,7 +44,7 @@ export async function checkNotLost(store: Store): Promise<void> {
 /** A continuous table that starts to wait for publishes goes on serving the rows that it has. */
 async function keepingServedRows(store: Store, state: RegistryState, { catalog }: Definitions): Promise<RegistryState> {
   const newest = state.next ?? state.serving;
-  const starting = (newest ? await viewsOfRelease(store, newest) : []).filter(({ name, publish }) => {
+  const starting = ((newest && (await viewsOfRelease(store, newest))) ?? []).filter(({ name, publish }) => {
     const view = catalog.views.get(name);
     return publish === 'continuous' && view && needsPublish(view);
   });
@@ -53,8 +54,10 @@ async function keepingServedRows(store: Store, state: RegistryState, { catalog }
 /** Makes the definitions the store's newest. They serve at once, unless `finishChanges` has work to do first. */
 export async function registerRelease(store: Store, definitions: Definitions, options: ApplyOptions = {}) {
   const { catalog } = definitions;
+  store.registry.offer(definitions);
   await updateRegistry(store, async (state) => {
-    if ((state.next ?? state.serving)?.definitions === definitions.id) return null;
+    const newest = state.next ?? state.serving;
+    if (newest?.definitions === definitions.id && differingViews(newest, definitions).length === 0) return null;
     if (state.epoch === 1) await checkNotLost(store);
     const refusals = await refusalsOf(store, state, catalog);
     if (!options.force) refusals.push(...(await modelRefusal(store, definitions)));
@@ -82,6 +85,7 @@ export async function applyDefinitions(
   progress?: Progress,
   options?: ApplyOptions,
 ): Promise<void> {
+  store.registry.offer(definitions);
   const { serving } = await store.registry.refresh();
   await registerRelease(store, definitions, options);
   if (serving) await storeComputed(store, serving.loaded, definitions, { progress, deadline: options?.deadline });

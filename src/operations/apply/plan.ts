@@ -14,6 +14,7 @@ import type { Store } from '../../storage/store.js';
 import { hasUnfinished } from '../finish-changes.js';
 import { waitingDrops } from '../tables/drops.js';
 import { checkNotLost, keptVersion } from './apply.js';
+import { fileWarnings } from './file-warnings.js';
 import { hasHistory, refusalsOf } from './refusals.js';
 
 export type ChangeKind = 'added' | 'changed' | 'removed';
@@ -171,6 +172,7 @@ async function waitingOf(store: Store, snapshot: Snapshot): Promise<Plan['waitin
 }
 
 export async function planChanges(store: Store, definitions: Definitions): Promise<Plan> {
+  store.registry.offer(definitions);
   const snapshot = await store.registry.refresh();
   if (snapshot.epoch === 0) await checkNotLost(store);
   const { catalog } = definitions;
@@ -197,7 +199,10 @@ export async function planChanges(store: Store, definitions: Definitions): Promi
     models: await modelsAffected(store, definitions),
     waiting: await waitingOf(store, snapshot),
     unfinished: hasUnfinished(snapshot),
-    warnings: await warningsOf(store, snapshot.serving?.loaded.catalog, catalog),
+    warnings: [
+      ...(await fileWarnings(store, snapshot, definitions)),
+      ...(await warningsOf(store, snapshot.serving?.loaded.catalog, catalog)),
+    ],
     refusals: await refusalsOf(store, snapshot, catalog),
   };
 }

@@ -5,7 +5,7 @@ import type { CompactionOptions } from '../maintenance/compact.js';
 
 /**
  * Stores the results of new and edited `computed` functions in history. It comes before the backfill, so that lookups
- * and training sets take the same values even from a function that reads its process's time zone.
+ * and training sets take the same values even from a function that reads the clock or the environment.
  */
 export async function storeComputed(store: Store, before: Definitions, after: Definitions, options: CompactionOptions) {
   for (const [source, layout] of after.layouts) {

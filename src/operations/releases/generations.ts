@@ -16,8 +16,12 @@ export async function withFreshGenerations(
   isChosen: (view: ViewPlan) => boolean,
 ): Promise<RegistryState> {
   const changed = async (release: Release, change: Partial<ViewVersion>): Promise<Release> => {
-    const chosen = (await viewsOfRelease(store, release)).filter(isChosen);
-    const versions = chosen.map(({ name }) => [name, { ...getOwn(release.views, name)!, ...change }]);
+    const chosen = (await viewsOfRelease(store, release))?.filter(isChosen).map(({ name }) => name);
+    // With no definitions to choose by, any view may be affected.
+    const versions = (chosen ?? Object.keys(release.views)).map((name) => [
+      name,
+      { ...getOwn(release.views, name)!, ...change },
+    ]);
     return { ...release, views: { ...release.views, ...Object.fromEntries(versions) } };
   };
   return {

@@ -1,18 +1,24 @@
 /** Compiles a feature file, with all that it imports, into one script that any process can load. */
 import { existsSync } from 'node:fs';
-import { SourceMap } from 'node:module';
 import path from 'node:path';
 import { type BuildOptions, type BuildResult, build, buildSync, type Message } from 'esbuild';
 import * as headwater from '../../index.js';
 import { HeadwaterError, messageOf, show, suggest } from '../../kernel/errors.js';
 import type { Catalog } from '../../kernel/plan.js';
-import { type Bundle, evaluate, SCRIPT_NAME } from './definitions.js';
+import { checkFunctions } from './checks/functions.js';
+import { filesRead, inputWarnings, placedInputs } from './checks/inputs.js';
+import { SourcePlaces, shownPath } from './code/source-places.js';
+import { type Bundle, loadDefinitions, planFingerprint, UnloadableDefinitions } from './definitions.js';
 import { fingerprintFunctions } from './function-fingerprints.js';
+import { evaluate, SCRIPT_NAME } from './scope/evaluate.js';
+import { Recorder } from './scope/outside.js';
+import { Scope } from './scope/scope.js';
 
 export interface BundledFile {
   readonly bundle: Bundle;
   /** Every file that went into it, for watching. */
   readonly inputs: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 function buildOptions(featureFile: string) {
@@ -47,19 +53,10 @@ function compileError(error: unknown, file: string): unknown {
   const [first] = (error as { errors?: Message[] }).errors ?? [];
   if (!first) return error;
   const { location } = first;
-  const place = location ? `${shown(path.resolve(path.dirname(file), location.file))}:${location.line}` : shown(file);
+  const place = location
+    ? `${shownPath(path.resolve(path.dirname(file), location.file))}:${location.line}`
+    : shownPath(file);
   return new HeadwaterError('invalid_definition', `${place}: ${first.text}`);
-}
-
-const shown = (file: string): string => path.relative(process.cwd(), file);
-
-/** The line of the user's code that threw while loading, if any did. */
-function placeOf(error: unknown, file: string, sourceMap: string): string {
-  const frame = /headwater-definitions\.js:(\d+):(\d+)/.exec((error as Error | undefined)?.stack ?? '');
-  if (!frame || error instanceof HeadwaterError) return shown(file);
-  const entry = new SourceMap(JSON.parse(sourceMap)).findEntry(Number(frame[1]) - 1, Number(frame[2]) - 1);
-  if (!('originalSource' in entry)) return shown(file);
-  return `${shown(path.resolve(path.dirname(file), entry.originalSource))}:${entry.originalLine + 1}`;
 }
 
 /** A misspelt import only fails when it is called, and under the bundler's name for it. */
@@ -72,16 +69,43 @@ function causeOf(error: unknown): string {
 function load(file: string, { outputFiles, metafile }: Built): BundledFile {
   const output = (suffix: string): string => outputFiles.find((each) => each.path.endsWith(suffix))!.text;
   const code = output('.js');
+  const places = new SourcePlaces(file, code, output('.map'));
+  const [recorder, scope] = [new Recorder(), new Scope(code)];
   let catalog: Catalog;
   try {
-    catalog = evaluate(code);
+    catalog = evaluate(code, recorder, scope);
   } catch (error) {
-    throw new HeadwaterError('invalid_definition', `${placeOf(error, file, output('.map'))}: ${causeOf(error)}`);
+    const [thrownAt] = error instanceof HeadwaterError ? [] : places.offsetsIn((error as Error | undefined)?.stack);
+    throw new HeadwaterError('invalid_definition', `${places.placeOf(thrownAt)}: ${causeOf(error)}`);
   }
+  const { reads, inputs } = recorder;
+  const { computed, captured } = fingerprintFunctions(code, catalog, placedInputs(reads, places));
+  const bundle: Bundle =
+    reads.length === 0
+      ? { format: 1, code, computed }
+      : { format: 2, code, computed, inputs, captured, plan: planFingerprint(catalog, computed) };
+  if (bundle.plan) checkRepeats(bundle, places);
   return {
-    bundle: { format: 1, code, computed: fingerprintFunctions(code, catalog) },
-    inputs: Object.keys(metafile.inputs).map((input) => path.resolve(path.dirname(file), input)),
+    bundle,
+    inputs: [
+      ...Object.keys(metafile.inputs).map((input) => path.resolve(path.dirname(file), input)),
+      ...filesRead(reads),
+    ],
+    warnings: [...inputWarnings(reads, places), ...checkFunctions({ code, catalog, scope, places })],
   };
+}
+
+function checkRepeats(bundle: Bundle, places: SourcePlaces): void {
+  try {
+    loadDefinitions(bundle);
+  } catch (error) {
+    if (!(error instanceof UnloadableDefinitions)) throw error;
+    const remedy = 'Take settings from process.env or readFileSync, whose results are stored with it.';
+    throw new HeadwaterError(
+      'invalid_definition',
+      `${places.placeOf()}: it does not load the same way twice. ${remedy}`,
+    );
+  }
 }
 
 /** Throws `invalid_definition`, with the place, if the file does not compile or its definitions are wrong. */

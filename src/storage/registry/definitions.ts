@@ -1,56 +1,117 @@
 /** One version of a feature file, as the registry stores it and as processes use it. */
-import { createRequire, isBuiltin } from 'node:module';
-import { compileFunction } from 'node:vm';
-import { buildCatalog } from '../../definitions/catalog/catalog.js';
-import * as headwater from '../../index.js';
-import { checkFormat } from '../../kernel/errors.js';
+import { checkFormat, HeadwaterError, messageOf } from '../../kernel/errors.js';
 import { type Fingerprints, indexIn, type Layout } from '../../kernel/layout.js';
-import type { Catalog, ViewPlan } from '../../kernel/plan.js';
+import type { Metadata } from '../../kernel/options.js';
+import type { Catalog, DerivedFeature, ViewPlan } from '../../kernel/plan.js';
 import { layoutOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { digest } from '../support/digest.js';
-
-export const SCRIPT_NAME = 'headwater-definitions.js';
+import { evaluate } from './scope/evaluate.js';
+import { type Inputs, LIVE, replaying } from './scope/outside.js';
+import { watchFunctions } from './scope/watch.js';
 
 export interface Bundle {
-  readonly format: 1;
+  /** 2 for a file that read anything from outside itself as it loaded. Only that has the optional fields. */
+  readonly format: 1 | 2;
   /** A CommonJS script that requires only `headwater` and Node's own modules. */
   readonly code: string;
   /** By source. */
   readonly computed: Readonly<Record<string, Fingerprints>>;
+  readonly inputs?: Inputs;
+  /** For each derived feature whose function holds any of the inputs: a hash of those. */
+  readonly captured?: Readonly<Record<string, string>>;
+  /** The `planFingerprint` that every load must give. */
+  readonly plan?: string;
 }
 
 export interface Definitions {
-  /** Names this version: a hash of the bundle. */
+  /** Names this version: a hash of the bundle, which inputs change only through their effects. */
   readonly id: string;
   readonly bundle: Bundle;
   readonly catalog: Catalog;
   /** By source. */
   readonly layouts: ReadonlyMap<string, Layout>;
+  /** Of a file that was just read from disk: what its checks found. */
+  readonly warnings?: readonly string[];
 }
 
-export function evaluate(code: string): Catalog {
-  const module = { exports: {} };
-  const require = (name: string): unknown => {
-    if (name === 'headwater') return headwater;
-    if (isBuiltin(name)) return createRequire(process.execPath)(name);
-    throw new Error(`${name} could not be bundled. Import it by a fixed name.`);
-  };
-  compileFunction(code, ['module', 'exports', 'require'], { filename: SCRIPT_NAME })(module, module.exports, require);
-  return buildCatalog(module.exports);
+/** A stored feature file throws as it loads, or no longer means what it did. */
+export class UnloadableDefinitions extends HeadwaterError {
+  /** A sentence. */
+  readonly reason: string;
+
+  constructor(cause: string) {
+    const reason = cause.replace(/[.?]?$/, (end) => end || '.');
+    const remedy = 'Correct the feature file if need be, and run "headwater apply" or deploy it. No data is lost.';
+    super('not_ready', `The stored feature file no longer loads: ${reason} ${remedy}`);
+    this.reason = reason;
+  }
+}
+
+/** For a `catch` that can do without the definitions. */
+export function unlessUnloadable(error: unknown): undefined {
+  if (!(error instanceof UnloadableDefinitions)) throw error;
+}
+
+/** Covers all that the file decides, in terms that do not depend on how a release plans it. It is stored. */
+export function planFingerprint(catalog: Catalog, computed: Bundle['computed']): string {
+  const layouts = layoutsOf(catalog, computed);
+  const noted = ({ name, description, owner, tags }: Metadata & { name: string }) => [name, description, owner, tags];
+  const functions = (all: readonly DerivedFeature[]) => all.map((each) => [noted(each), each.type, String(each.value)]);
+  const sources = [...catalog.sources.values()].map((source) => [
+    noted(source),
+    source.columns.map(({ name, type, path, scale, unit }) => [name, type, path, scale, unit]),
+    functions([...source.computed, ...source.changeComputed]),
+    [
+      source.kind,
+      source.timestamp,
+      source.id,
+      source.primaryKey,
+      source.tables,
+      source.watermarkMs,
+      source.retentionMs,
+    ],
+  ]);
+  const views = [...catalog.views.values()].map((view) => [
+    [view, ...view.features].map(noted),
+    viewFingerprint({ layouts }, view),
+    functions(view.derived),
+    [view.publishSchedule, view.materialize].map((schedule) => [schedule?.cron, schedule?.timezone]),
+  ]);
+  const sets = [...catalog.sets.values()].map((set) => [
+    noted(set),
+    set.lookups.map(({ view, on, outputs }) => [view.name, on, outputs.map(({ name, index }) => [name, index])]),
+    set.request.map(({ name, type }) => [name, type]),
+    functions(set.derived),
+  ]);
+  return digest([sources, views, sets]);
+}
+
+function layoutsOf({ sources }: Catalog, computed: Bundle['computed']): Definitions['layouts'] {
+  return new Map([...sources].map(([name, source]) => [name, layoutOf(source, getOwn(computed, name) ?? {})]));
+}
+
+function catalogOf({ code, inputs, plan, computed }: Bundle): Catalog {
+  let catalog: Catalog;
+  try {
+    catalog = evaluate(code, inputs ? replaying(inputs) : LIVE);
+  } catch (error) {
+    throw new UnloadableDefinitions(messageOf(error));
+  }
+  if (plan === undefined || plan === planFingerprint(catalog, computed)) return catalog;
+  throw new UnloadableDefinitions('it gives other definitions here than those that were applied.');
 }
 
 export function loadDefinitions(bundle: Bundle): Definitions {
-  checkFormat('The stored feature file', bundle.format, 1);
-  const catalog = evaluate(bundle.code);
-  const layouts = new Map(
-    [...catalog.sources].map(([name, source]) => [name, layoutOf(source, getOwn(bundle.computed, name) ?? {})]),
-  );
-  return { id: digest(bundle), bundle, catalog, layouts };
+  if (bundle.format !== 1) checkFormat('The stored feature file', bundle.format, 2);
+  const catalog = catalogOf(bundle);
+  watchFunctions(bundle.code, catalog);
+  const id = digest({ ...bundle, inputs: undefined });
+  return { id, bundle, catalog, layouts: layoutsOf(catalog, bundle.computed) };
 }
 
 /** Covers all that shapes a view's online state, and nothing else: not descriptions, nor `derived`. */
-export function viewFingerprint({ layouts }: Definitions, view: ViewPlan): string {
+export function viewFingerprint({ layouts }: Pick<Definitions, 'layouts'>, view: ViewPlan): string {
   const layout = layouts.get(view.source.name)!;
   const column = (name: string) => {
     const { type, fingerprint } = layout[indexIn(layout, name)]!;

@@ -1,7 +1,8 @@
-import { HeadwaterError } from '../../kernel/errors.js';
+import { HeadwaterError, show } from '../../kernel/errors.js';
 import { joinParts, partKeys } from '../blobs.js';
 import type { Clock, OnlineStore } from '../ports.js';
-import { type Bundle, type Definitions, loadDefinitions } from './definitions.js';
+import { type Bundle, type Definitions, loadDefinitions, UnloadableDefinitions } from './definitions.js';
+import { differingViews, standIn } from './stand-in.js';
 import {
   decodeRegistry,
   definitionsKey,
@@ -13,6 +14,8 @@ import {
 
 export interface LoadedRelease extends Release {
   readonly loaded: Definitions;
+  /** Why its own definitions do not load. `loaded` is then as much of a corrected file as its state can serve. */
+  readonly loadFailure?: string;
 }
 
 /** The registry at one epoch, with its definitions loaded. */
@@ -30,6 +33,7 @@ const CACHED_DEFINITIONS = 8;
 /** Reads the registry, and keeps what it read for `maxAgeMs`. */
 export class Registry {
   readonly #definitions = new Map<string, Definitions>();
+  #corrected: Definitions | undefined;
   #cached: { snapshot: Snapshot; version: string | undefined; readAt: number } | undefined;
 
   constructor(
@@ -43,6 +47,13 @@ export class Registry {
     this.#definitions.delete(definitions.id);
     this.#definitions.set(definitions.id, definitions);
     if (this.#definitions.size > CACHED_DEFINITIONS) this.#definitions.delete(this.#definitions.keys().next().value!);
+  }
+
+  /** For a process that is about to apply these: they stand in for any stored definitions that no longer load. */
+  offer(corrected: Definitions): void {
+    this.#corrected = corrected;
+    if (this.#cached && releasesOf(this.#cached.snapshot).some(({ loadFailure }) => loadFailure))
+      this.#cached = undefined;
   }
 
   /** `epoch` is one that the caller knows the registry to have reached. */
@@ -59,23 +70,32 @@ export class Registry {
     let snapshot = this.#cached?.version === item?.version ? this.#cached?.snapshot : undefined;
     if (!snapshot) {
       const state = item ? decodeRegistry(item.data) : EMPTY_REGISTRY;
-      snapshot = { ...state, serving: await this.load(state.serving), next: await this.load(state.next) };
+      const next = await this.load(state.next);
+      snapshot = { ...state, serving: await this.load(state.serving, next?.loaded), next };
     }
     this.#cached = { snapshot, version: item?.version, readAt };
     return snapshot;
   }
 
-  async load(release: Release | null): Promise<LoadedRelease | null> {
+  /** Throws `UnloadableDefinitions`, unless there are corrected definitions to stand in. */
+  async load(release: Release | null, corrected = this.#corrected): Promise<LoadedRelease | null> {
     if (!release) return null;
-    let loaded = this.#definitions.get(release.definitions);
-    if (!loaded) {
-      const bytes = joinParts(await this.online.get(partKeys(definitionsKey(release.definitions), release.parts)));
-      if (!bytes)
-        throw new HeadwaterError('corrupt_data', 'The online store has lost its definitions. Run "headwater rebuild".');
-      loaded = loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
+    try {
+      const loaded = this.#definitions.get(release.definitions) ?? (await this.#read(release));
+      this.preload(loaded);
+      const [differing] = differingViews(release, loaded);
+      if (differing === undefined) return { ...release, loaded };
+      throw new UnloadableDefinitions(`${show(differing)} comes out differently here than when it was applied.`);
+    } catch (error) {
+      if (!(error instanceof UnloadableDefinitions && corrected)) throw error;
+      return { ...release, loaded: standIn(release, corrected), loadFailure: error.reason };
     }
-    this.preload(loaded);
-    return { ...release, loaded };
+  }
+
+  async #read({ definitions, parts }: Release): Promise<Definitions> {
+    const bytes = joinParts(await this.online.get(partKeys(definitionsKey(definitions), parts)));
+    if (bytes) return loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
+    throw new HeadwaterError('corrupt_data', 'The online store has lost its definitions. Run "headwater rebuild".');
   }
 }
 

@@ -7,7 +7,7 @@ import { epochName } from '../history/keys.js';
 import type { Ports } from '../ports.js';
 import { untilSettled } from '../support/retry.js';
 import { uniqueToken } from '../support/token.js';
-import { type Bundle, type Definitions, loadDefinitions } from './definitions.js';
+import { type Bundle, type Definitions, loadDefinitions, unlessUnloadable } from './definitions.js';
 import type { Registry } from './registry.js';
 import {
   decodeRegistry,
@@ -37,8 +37,10 @@ export async function readDefinitions(store: RegistryStore, id: string): Promise
   return bytes && loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
 }
 
-export async function viewsOfRelease(store: RegistryStore, release: Release): Promise<ViewPlan[]> {
-  return [...(await store.registry.load(release))!.loaded.catalog.views.values()];
+/** Undefined if its feature file no longer loads. */
+export async function viewsOfRelease(store: RegistryStore, release: Release): Promise<ViewPlan[] | undefined> {
+  const { loaded, loadFailure } = (await store.registry.load(release).catch(unlessUnloadable)) ?? {};
+  return loaded && !loadFailure ? [...loaded.catalog.views.values()] : undefined;
 }
 
 export const backupKey = (epoch: number): string => `${REGISTRY_BACKUP_PREFIX}${epochName(epoch)}.json`;

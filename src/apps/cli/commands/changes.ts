@@ -1,13 +1,15 @@
 /** The commands that compare a store with its feature file, or repair it. They take the store as it stands. */
+import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { HeadwaterError } from '../../../kernel/errors.js';
 import { applyDefinitions } from '../../../operations/apply/apply.js';
 import type { Plan } from '../../../operations/apply/plan.js';
+import type { Correction } from '../../../operations/rebuild.js';
 import { dropRetired } from '../../../operations/releases/retired.js';
 import type { Definitions } from '../../../storage/registry/definitions.js';
 import type { Store } from '../../../storage/store.js';
 import { Deadline } from '../../../storage/support/deadline.js';
-import { readFeatureFile, withContext } from '../context.js';
+import { featureFileOf, readFeatureFile, type StoreFlags, withContext } from '../context.js';
 import { note, print, printJson, showProgress, warn } from '../output.js';
 
 interface Flags {
@@ -52,7 +54,15 @@ async function runApply(flags: Flags, command: Command): Promise<void> {
 
 async function runRebuild(_flags: unknown, command: Command): Promise<void> {
   const { rebuild } = await import('../../../operations/rebuild.js');
-  await withContext(command, async ({ store }) => printJson(await rebuild(store, showProgress)), { asStored: true });
+  const flags = command.optsWithGlobals<StoreFlags>();
+  const correction: Correction = async (failure) => {
+    if (!existsSync(featureFileOf(flags))) throw failure;
+    warn(`The stored feature file no longer loads: ${failure.reason} Rebuilding with ${featureFileOf(flags)}.`);
+    return (await readFeatureFile(flags)).definitions;
+  };
+  await withContext(command, async ({ store }) => printJson(await rebuild(store, showProgress, correction)), {
+    asStored: true,
+  });
 }
 
 export function addChanges(program: Command): void {

@@ -17,6 +17,10 @@ export function addDev(program: Command): void {
     .action(async (flags: { port: number; sampleRate: number } & KafkaFlags, command: Command) => {
       const { runDev } = await import('../dev-server.js');
       const metrics = new PrometheusMetrics();
-      await withContext(command, (context) => runDev(context, { ...flags, metrics }), { mayBeEmpty: true, metrics });
+      await withContext(command, (context) => runDev(context, { ...flags, metrics }), {
+        mayBeEmpty: true,
+        repeatsWarnings: true,
+        metrics,
+      });
     });
 }

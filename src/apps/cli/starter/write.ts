@@ -12,6 +12,20 @@ export function checkFeatureFileIsNew(folder: string, featureFile: string): void
   throw taken(featureFile, 'Edit it, or name a new file with --features.');
 }
 
+/** Strict, so that an editor or `tsc` shows a misspelt name and a value that may be null. */
+function tsconfigFor(featureFile: string): string {
+  const compilerOptions = {
+    target: 'ES2022',
+    module: 'preserve',
+    moduleResolution: 'bundler',
+    strict: true,
+    allowJs: true,
+    noEmit: true,
+    skipLibCheck: true,
+  };
+  return `${JSON.stringify({ compilerOptions, include: [featureFile] }, null, 2)}\n`;
+}
+
 /** Writes a starter's files, and never over one that exists. The CDK app is left out of a folder that has its own. */
 export async function writeStarter(folder: string, featureFile: string, starter: Starter) {
   const exists = (file: string) => existsSync(path.resolve(folder, file));
@@ -24,6 +38,7 @@ export async function writeStarter(folder: string, featureFile: string, starter:
     [featureFile]: starter.features,
     ...starter.files,
     ...(deploys && cdk),
+    ...(!exists('tsconfig.json') && { 'tsconfig.json': tsconfigFor(featureFile) }),
     ...(!exists('.gitignore') && { '.gitignore': '.headwater/\ncdk.out/\nnode_modules/\n' }),
   };
   for (const [file, content] of Object.entries(files)) {

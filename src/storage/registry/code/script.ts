@@ -185,10 +185,9 @@ export class Script {
     return text + this.code.slice(place, node.end);
   }
 
-  /** The text of a function and of all that it depends on. With no text to follow, as for a bound one, the whole script. */
-  dependencies(functionText: string, section: Section, column: string): string[] {
+  /** The nodes that a function depends on, the statements among them that change a value, and the parts to skip. */
+  #reached(functionText: string, section: Section, column: string) {
     const reached = new Set(this.#startOf(functionText, section, column));
-    if (reached.size === 0) return [this.code];
     const irrelevant: unknown[] = [...INERT_OPTIONS, section === 'computed' ? 'derived' : 'computed'];
     const skip: Skip = (node) => irrelevant.includes(this.#options.get(node));
     const names = new Set<string>();
@@ -212,6 +211,19 @@ export class Script {
       }
       for (const changer of this.#statements) if (changers.has(changer)) reached.add(changer.node);
     }
+    return { reached, changers, skip };
+  }
+
+  /** Tells whether a place in the script is in code that the function depends on. */
+  reach(functionText: string, section: Section, column: string): (offset: number) => boolean {
+    const nodes = [...this.#reached(functionText, section, column).reached];
+    return (offset) => nodes.length === 0 || nodes.some(({ start, end }) => start <= offset && offset < end);
+  }
+
+  /** The text of a function and of all that it depends on. With no text to follow, as for a bound one, the whole script. */
+  dependencies(functionText: string, section: Section, column: string): string[] {
+    const { reached, changers, skip } = this.#reached(functionText, section, column);
+    if (reached.size === 0) return [this.code];
     const numbers = new Map<string, number>();
     const texts = new Set([...reached].map((node) => this.#canonical(node, skip, numbers)));
     // The order of changes matters too.

@@ -37,13 +37,13 @@ describe('init', () => {
 
   test('never overwrites', async () => {
     const folder = tempFolder();
-    for (const file of ['cdk.json', '.gitignore']) writeFileSync(path.join(folder, file), 'mine');
+    for (const file of ['cdk.json', '.gitignore', 'tsconfig.json']) writeFileSync(path.join(folder, file), 'mine');
     const starter = sampleStarter(0);
     const { written } = await writeStarter(folder, 'features.ts', starter);
     expect(written).toEqual(['features.ts', 'data/events.csv', 'data/labels.csv']);
     await expect(writeStarter(folder, 'features.ts', starter)).rejects.toThrow('features.ts already exists');
     await expect(writeStarter(folder, 'other.ts', starter)).rejects.toThrow('data/events.csv already exists');
-    expect(readdirSync(folder).sort()).toEqual(['.gitignore', 'cdk.json', 'data', 'features.ts']);
+    expect(readdirSync(folder).sort()).toEqual(['.gitignore', 'cdk.json', 'data', 'features.ts', 'tsconfig.json']);
   });
 });
 

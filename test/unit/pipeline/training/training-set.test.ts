@@ -121,7 +121,7 @@ test('a mistake is named, and leaves no file and no record', async () => {
   ] as const;
   for (const [rows, options, message] of mistakes)
     await expect(p.build('buyer', rows, options)).rejects.toThrow(message);
-  await p.apply(SHOP.replace('f.spent && f.spent * 2', 'f.nothing.here'));
+  await p.apply(SHOP.replace('f.spent && f.spent * 2', 'f.spent.nothing.deeper'));
   await expect(p.build('buyer', labels)).rejects.toThrow(/Derived feature "doubled" failed/);
   expect(existsSync(path.join(p.folder, 'out.jsonl'))).toBe(false);
   expect(await p.store.objects.list('training-sets/')).toEqual([]);

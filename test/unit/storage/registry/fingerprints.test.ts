@@ -9,7 +9,8 @@ const value = (fn: string) => `c: { type: 'float', value: ${fn} }`;
 const file = (before: string, computed: string, after = '', more = '') =>
   `${before}\nexport const s = ${source(computed, more)};\n${after}`;
 const view = (derived: string) => `export const v = hw.featureView({
-  name: 'v', source: s, keys: [], features: { n: hw.count({ window: hw.lifetime() }) }, derived: { d: ${derived} } });`;
+  name: 'v', source: s, keys: [], features: { n: hw.count({ window: hw.lifetime() }), x: hw.count({ window: hw.lifetime() }) },
+  derived: { d: ${derived} } });`;
 const RATE = value('(e) => e.x * rates.eur');
 const SCALED = `const scaled = (k) => ({ type: 'float', value: (e) => e.x * k });`;
 
