@@ -6,6 +6,10 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { compactSource } from '../../../src/operations/maintenance/compact.js';
+import { readFooter } from '../../../src/storage/history/footer.js';
+import { HISTORY_FORMAT } from '../../../src/storage/history/header.js';
+import { listAllFiles } from '../../../src/storage/history/listing.js';
 import { rebuild } from '../../../src/operations/rebuild.js';
 import { sendRecords } from '../../../src/pipeline/ingest/direct.js';
 import { answerOf, lookup } from '../../../src/pipeline/lookup/lookup.js';
@@ -55,7 +59,7 @@ async function save(release: string) {
 test.runIf(process.env.SAVE_STORE)('this release saves its store', () => save(process.env.SAVE_STORE));
 
 test.each(readdirSync(FOLDER))(
-  '%s serves what it did, on both paths, once indexed and after a rebuild',
+  '%s serves what it did, on both paths, once indexed and compacted, and after a rebuild',
   async (name) => {
     const saved = JSON.parse(gunzipSync(readFileSync(path.join(FOLDER, name))).toString());
     const store = memoryStore({ clock: new VirtualClock(saved.time) });
@@ -81,6 +85,16 @@ test.each(readdirSync(FOLDER))(
       await updateIndex(store, source);
       const { objects } = metered(store.objects, (method, key) => expect(`${method} ${key}`).not.toMatch(/parquet$/));
       expect(await findFiles(objects, source)).toEqual(unindexed);
+    }
+    for (const [set, rows] of Object.entries(saved.served)) expect(await trained(set)).toMatchObject(rows);
+
+    for (const source of ['events', 'rows', 'table']) {
+      await compactSource(store, source);
+      for (const { key } of await listAllFiles(store.objects, source)) {
+        const { header, metadata } = await readFooter(store.objects, key);
+        expect(header.format).toBe(HISTORY_FORMAT);
+        expect(metadata.schema[1].logical_type).toEqual({ type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' });
+      }
     }
     for (const [set, rows] of Object.entries(saved.served)) expect(await trained(set)).toMatchObject(rows);
 

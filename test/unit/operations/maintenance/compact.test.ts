@@ -3,7 +3,10 @@ import { compactSource } from '../../../../src/operations/maintenance/compact.js
 import { runMaintenance } from '../../../../src/operations/maintenance/maintenance.js';
 import { listAllFiles } from '../../../../src/storage/history/listing.js';
 import { mergeGroups } from '../../../../src/storage/history/runs.js';
-import { HOUR, purchase, shop, throughCrashes } from '../../../support/lifecycle.js';
+import { Deadline } from '../../../../src/storage/support/deadline.js';
+import { ingestStream } from '../../../../src/pipeline/ingest/stream.js';
+import { metered } from '../../../support/meter.js';
+import { agreed, DAY, HOUR, purchase, shop, throughCrashes } from '../../../support/lifecycle.js';
 import { iso, project } from '../../../support/project.js';
 
 const ranges = async ({ objects }) => (await listAllFiles(objects, 'events')).map(({ first, last }) => [first, last]);
@@ -60,4 +63,63 @@ test('a year of hourly compactions rewrites each byte only a few times', () => {
   }
   expect(written / ((hours * MB) / 4)).toBeLessThan(10);
   expect(files.length).toBeLessThan(50);
+});
+
+const SHARDS = ['a', 'b', 'c', 'd', 'e', 'f'];
+let position = 0;
+
+function stream({ store }, log: string) {
+  const data = Buffer.from(JSON.stringify(purchase(store, 'ann')));
+  const message = { position: String(position++).padStart(9, '0'), arrivedAt: store.clock.now(), data };
+  return ingestStream(store, { source: 'events', log, messages: [message] });
+}
+
+test('files are merged within a day, and an hour then costs the same however many days are behind it', async () => {
+  const p = await project(shop());
+  const costs = [];
+  for (let day = 0; day < 12; day++) {
+    p.store.clock.time += DAY;
+    for (let sent = 0; sent < 3; sent++) await stream(p, 'a');
+    const { calls } = await metered(p.store, () => compactSource(p.store, 'events'));
+    costs.push(Object.entries(calls).filter(([call]) => call.includes('hw_log=')));
+  }
+  const days = Array.from({ length: 10 }, (_, day) => [3 * day + 4, 3 * day + 6]);
+  expect(await ranges(p.store)).toEqual([[0, 3], ...days, [34, 35], [36, 36]]);
+  const total = (calls, index) => calls.reduce((sum, [, cost]) => sum + cost[index], 0);
+  expect(total(costs[11], 0)).toBeLessThanOrEqual(total(costs[3], 0) + 1);
+  expect(total(costs[11], 1)).toBeLessThan(total(costs[3], 1) * 1.1);
+
+  const idle = await metered(p.store, () => compactSource(p.store, 'events'));
+  expect(Object.keys(idle.calls).filter((call) => call.includes('hw_log='))).toEqual([]);
+});
+
+test('a compaction with no time left does a little, and the next ones reach every shard', async () => {
+  const p = await project(shop());
+  for (let sent = 0; sent < 7; sent++) for (const log of SHARDS) await stream(p, log);
+  const sizes = { smallBytes: 1e6, targetBytes: 1e8, files: 4 };
+  let runs = 0;
+  for (let isDone = false; !isDone; runs++) {
+    p.store.clock.time += 1000;
+    const deadline = Deadline.after(p.store.clock, 0);
+    const { written } = await compactSource(p.store, 'events', { deadline, sizes });
+    expect(written).toBeLessThanOrEqual(4);
+    isDone = !deadline.cutShort;
+  }
+  expect(runs).toBeGreaterThan(2);
+  expect(await ranges(p.store)).toEqual(SHARDS.flatMap(() => [[0, 6], [7, 7]]));
+  expect(await agreed(p, 'users', { user: 'ann' })).toMatchObject([{ n: 42 }]);
+});
+
+test('however many shards and files there are, a bounded number are fetched at once', { tags: 'slow' }, async () => {
+  const p = await project(shop());
+  for (let sent = 0; sent < 40; sent++) for (const log of SHARDS) await stream(p, log);
+  const { objects } = p.store;
+  const download = objects.download.bind(objects);
+  let [open, most] = [0, 0];
+  objects.download = async (key, file) => {
+    most = Math.max(most, ++open);
+    return download(key, file).finally(() => open--);
+  };
+  expect(await compactSource(p.store, 'events')).toEqual({ merged: 240, written: 6 });
+  expect(most).toBeLessThanOrEqual(128);
 });
