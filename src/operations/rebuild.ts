@@ -23,7 +23,7 @@ import { uniqueToken } from '../storage/support/token.js';
 import { refusalsOf } from './apply/refusals.js';
 import { shapesAfter } from './apply/shapes.js';
 import { finishChanges } from './finish-changes.js';
-import { placeKey } from './maintenance/compact.js';
+import { lastRunKey, placeKey } from './maintenance/compact.js';
 import { withFreshGenerations } from './releases/generations.js';
 import { dropUnused } from './releases/retired.js';
 import { hasRows } from './revisions/decide.js';
@@ -118,7 +118,7 @@ async function restoreLogs(store: Store, source: string): Promise<void> {
   for (const log of await listLogs(store.objects, source)) earlier.set(log, await readCursor(store, source, log));
   const ends = await lastHeaders(store, source, frontierOf(await listLiveFiles(store.objects, source)));
   // History may have come back from a backup, and the items that these vouch for may be lost.
-  await store.online.delete([hashedKey(source), ...ends.map(({ log }) => placeKey(source, log))]);
+  await store.online.delete([hashedKey(source), lastRunKey(source), ...ends.map(({ log }) => placeKey(source, log))]);
   const count = Math.max(0, ...ends.map(({ logNumber }) => logNumber));
   await updateDocument<{ count: number }>(store, logCountKey(source), (old) =>
     (old?.count ?? 0) >= count ? undefined : { count },

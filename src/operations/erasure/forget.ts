@@ -9,6 +9,7 @@ import { updateRegistry } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
 import { deleteSlices } from '../backfill/fan-out.js';
 import { finishChanges } from '../finish-changes.js';
+import { compactSource } from '../maintenance/compact.js';
 import { dropBaselines } from '../monitoring/baseline.js';
 import { dropUnused } from '../releases/retired.js';
 import { erasedSql } from '../revisions/decide.js';
@@ -81,11 +82,15 @@ async function beginErasures(store: Store, keys: ReadonlyMap<string, Key>): Prom
   return erasures;
 }
 
+/** History is searched several times, so merging this many small commits first is quicker than opening each again. */
+const MANY_COMMITS = 200;
+
 /** If it stops halfway, maintenance finishes history and online state. Running it again also finishes the rest. */
 export async function forget(store: Store, request: ForgetRequest): Promise<ForgetSummary> {
   const { failures, warn, progress } = request;
   const [, keys] = await entityOf(store, request);
   const erasures = await beginErasures(store, keys);
+  for (const source of keys.keys()) await compactSource(store, source, { progress, leastCommits: MANY_COMMITS });
   await finishChanges(store, progress);
   await deleteSlices(store);
   await dropUnused(store);

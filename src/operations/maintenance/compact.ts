@@ -9,16 +9,20 @@ import { type Cursor, cursorKey } from '../../pipeline/ingest/log/cursor.js';
 import { readDocument, readDocuments, updateDocument } from '../../storage/documents.js';
 import { readHeader } from '../../storage/history/commit-file.js';
 import { type CommitHeader, HISTORY_FORMAT } from '../../storage/history/header.js';
+import { mayBeClosed } from '../../storage/history/index/notes.js';
+import { withIndex } from '../../storage/history/index/root.js';
+import { logsAwake } from '../../storage/history/index/tail.js';
 import { updateIndex } from '../../storage/history/index/update.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
-import { type Commits, type LiveFile, listEdits, listFrom, listLogs } from '../../storage/history/listing.js';
-import { catchUpWithEdits, takeOver, withRewrite } from '../../storage/history/rewrite.js';
+import { type Commits, type LiveFile, listFrom, listLogs } from '../../storage/history/listing.js';
+import { takeOver, withRewrite } from '../../storage/history/rewrite.js';
 import { dayOf, MERGE_SIZES, type MergeSizes, mergeGroups, runsOf } from '../../storage/history/runs.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import type { Progress, Store } from '../../storage/store.js';
 import { Deadline } from '../../storage/support/deadline.js';
 import { digest } from '../../storage/support/digest.js';
 import { tryAll } from '../../storage/support/try-all.js';
+import { checkEdits } from './check-edits.js';
 import { LOGS_AT_ONCE, rewriteTurns, type Turns } from './turns.js';
 
 export interface CompactionOptions {
@@ -27,6 +31,8 @@ export interface CompactionOptions {
   readonly sizes?: MergeSizes;
   /** A larger file is left as it is, for a run with no such limit. One with no deadline has none. */
   readonly largestBytes?: number;
+  /** Passes over a log with fewer commits than this to look at. */
+  readonly leastCommits?: number;
 }
 
 export interface Compaction {
@@ -49,13 +55,14 @@ interface Place {
   readonly at: number;
 }
 
-interface Job extends Required<Omit<CompactionOptions, 'progress'>> {
+interface Job extends Required<Omit<CompactionOptions, 'progress' | 'leastCommits'>> {
   readonly store: Store;
   readonly source: string;
   readonly layout: Layout;
   readonly turns: Turns;
   readonly total: Compaction;
   hasBegun: boolean;
+  hasLeft: boolean;
 }
 
 /** A file as compaction leaves it. */
@@ -68,6 +75,14 @@ interface Checked extends Commits {
 /** A rewrite needs several times its file's size in disk, to sort it, and a Lambda has 10 GB. */
 const LARGEST_BYTES = 1024 ** 3;
 
+/** The last run that got through every log. */
+interface LastRun {
+  readonly goal: string;
+  readonly at: number;
+  readonly hasLeft: boolean;
+}
+
+export const lastRunKey = (source: string): string => `log/${source}/compacted`;
 export const placeKey = (source: string, log: string): string => `log/${source}/compacted/${log}`;
 
 const isOutdated = (header: CommitHeader, layout: Layout): boolean =>
@@ -150,26 +165,10 @@ async function compactLog(job: Job, log: string, applied: number, start: Place):
       if (!results) break;
       const { checked } = place;
       place = results.reduce((before, file) => placeAfter(before, file, sizes), place);
+      job.hasLeft ||= place.left !== undefined;
       job.hasBegun ||= place.checked > checked;
     }
   }
-}
-
-/** A process that read a file before an erasure, wrote it back after, and died at once, has this long to do so. */
-const STRAGGLER_MS = 24 * 3_600_000;
-
-/** Looks for such files when an erasure or an undo is new, and once more later. Readers edit them meanwhile. */
-async function checkEdits(store: Store, source: string): Promise<void> {
-  const newest = (await listEdits(store.objects, source)).at(-1) ?? 0;
-  if (newest === 0) return;
-  const key = `log/${source}/edits-checked`;
-  const now = store.clock.now();
-  type Checks = { readonly twice: number; readonly once: number; readonly at: number };
-  const { twice = 0, once = 0, at = now } = (await readDocument<Checks>(store.online, key)) ?? {};
-  const isDue = twice < once && now - at >= STRAGGLER_MS;
-  if (!isDue && newest === once) return;
-  await catchUpWithEdits(store, source, isDue ? twice : once);
-  await updateDocument<Checks>(store, key, () => ({ twice: isDue ? once : twice, once: newest, at: now }));
 }
 
 /** Safe beside writers, readers and other compactions. Imports are never merged: each keeps its own header. */
@@ -178,7 +177,7 @@ export async function compactSource(
   source: string,
   options: CompactionOptions = {},
 ): Promise<Compaction> {
-  const { deadline = Deadline.never(), sizes = MERGE_SIZES, progress } = options;
+  const { deadline = Deadline.never(), sizes = MERGE_SIZES, leastCommits = 1, progress } = options;
   const { largestBytes = deadline.at === Infinity ? Infinity : LARGEST_BYTES } = options;
   const snapshot = await store.registry.refresh();
   const [layout = []] = releasesOf(snapshot).flatMap(({ loaded: { layouts } }) =>
@@ -191,23 +190,45 @@ export async function compactSource(
     return from === undefined ? place! : { goal, checked: from - 1, open: from, day: 0, at: 0 };
   };
 
-  const logs = await listLogs(store.objects, source);
+  const at = store.clock.now();
+  const last = await readDocument<LastRun>(store.online, lastRunKey(source));
+  const isLimited = largestBytes < Infinity;
+  // A log that has had a commit since a recent run cannot have closed yet.
+  const isRecent = last?.goal === goal && !mayBeClosed(last.at, at) && (isLimited || !last.hasLeft);
+  const logs = await (isRecent
+    ? withIndex(store.objects, source, (index) => logsAwake(store.objects, source, index))
+    : listLogs(store.objects, source));
   const keysOf = (keyOf: typeof placeKey) => logs.map((log) => keyOf(source, log));
   const cursors = await readDocuments<Cursor>(store.online, keysOf(cursorKey));
   const places = await readDocuments<Place>(store.online, keysOf(placeKey));
   const due = logs
     .map((log, index) => ({ log, applied: cursors[index]?.commit ?? -1, place: startOf(places[index]) }))
-    .filter(({ applied, place }) => place.checked < applied)
+    .filter(({ applied, place }) => applied - place.checked >= leastCommits)
     .sort((a, b) => a.place.at - b.place.at);
 
   const total = { merged: 0, written: 0 };
-  const job = { store, source, layout, deadline, sizes, largestBytes, total, turns: rewriteTurns(), hasBegun: false };
+  const job = {
+    store,
+    source,
+    layout,
+    deadline,
+    sizes,
+    largestBytes,
+    total,
+    turns: rewriteTurns(),
+    hasBegun: false,
+    hasLeft: false,
+  };
   let begun = 0;
   const compact = ({ log, applied, place }: (typeof due)[number]): Promise<void> => {
     progress?.(`Compacting ${source}`, begun++, due.length);
     return compactLog(job, log, applied, place);
   };
   await tryAll(due, compact, LOGS_AT_ONCE);
+  if (!deadline.cutShort && leastCommits === 1) {
+    const hasLeft = job.hasLeft || (isLimited && (last?.hasLeft || places.some((place) => place?.left !== undefined)));
+    await updateDocument<LastRun>(store, lastRunKey(source), () => ({ goal, at, hasLeft }));
+  }
   if (!snapshot.revising.some((revision) => revision.source === source)) await checkEdits(store, source);
   if (due.length > 0) await updateIndex(store, source, deadline);
   return total;

@@ -25,7 +25,9 @@ async function filled(text = shop()) {
   return p;
 }
 
-test('a computed added later runs once for each record, whatever write the apply crashes at', { tags: 'slow' }, async () => {
+test('a computed added later runs once for each record, whatever write the apply crashes at', {
+  tags: 'slow',
+}, async () => {
   const p = await filled();
   const definitions = await definitionsOf(drawing(1e6));
   expect(await throughCrashes(p.store, (store) => applyDefinitions(store, definitions))).toBeGreaterThan(5);
@@ -35,7 +37,9 @@ test('a computed added later runs once for each record, whatever write the apply
   expect(await agreed(p, 'users', ann)).toMatchObject([{ drawn }]);
 });
 
-test("an edited function's old values stay, for the serving release, saved sets and a revert", { tags: 'slow' }, async () => {
+test("an edited function's old values stay, for the serving release, saved sets and a revert", {
+  tags: 'slow',
+}, async () => {
   const p = await filled(drawing(1e6));
   const [before] = await agreed(p, 'users', ann);
   const at = iso(p.store.clock.now());
@@ -67,7 +71,10 @@ test('a file too large for a scheduled run waits for one by hand', async () => {
 
 test("an erasure reaches the values that are kept of a change stream's old function", async () => {
   const tagging = (tag: string) =>
-    ORDERS.replace("primaryKey:", `computed: { tag: { type: 'string', value: (row) => '${tag}' + row.user } }, primaryKey:`);
+    ORDERS.replace(
+      'primaryKey:',
+      `computed: { tag: { type: 'string', value: (row) => '${tag}' + row.user } }, primaryKey:`,
+    );
   const p = await project(tagging('old:'));
   for (const [index, user] of ['ann', 'erased-person', 'bob'].entries())
     await p.send('orders', [change(p.store, index === 0 ? 'c' : 'u', { id: 1, user, total: 1 })]);

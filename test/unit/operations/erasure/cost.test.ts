@@ -18,7 +18,8 @@ async function filesWritten(p, user: string, last: number): Promise<string[]> {
 
 test('small commits that an erasure touches are rewritten as one file', async () => {
   const p = await project(shop());
-  for (let sent = 1; sent <= 40; sent++) await p.send('events', [purchase(p.store, sent % 3 === 0 ? 'erased-one' : 'bob')]);
+  for (let sent = 1; sent <= 40; sent++)
+    await p.send('events', [purchase(p.store, sent % 3 === 0 ? 'erased-one' : 'bob')]);
   expect(await filesWritten(p, 'erased-one', 40)).toEqual(['3-39']);
   expect(await agreed(p, 'users', { user: 'bob' })).toMatchObject([{ n: 27 }]);
 });

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { compactSource } from '../../../../src/operations/maintenance/compact.js';
 import { runMaintenance } from '../../../../src/operations/maintenance/maintenance.js';
+import { ingestStream } from '../../../../src/pipeline/ingest/stream.js';
 import { listAllFiles } from '../../../../src/storage/history/listing.js';
 import { mergeGroups } from '../../../../src/storage/history/runs.js';
 import { Deadline } from '../../../../src/storage/support/deadline.js';
-import { ingestStream } from '../../../../src/pipeline/ingest/stream.js';
-import { metered } from '../../../support/meter.js';
 import { agreed, DAY, HOUR, purchase, shop, throughCrashes } from '../../../support/lifecycle.js';
+import { metered } from '../../../support/meter.js';
 import { iso, project } from '../../../support/project.js';
 
 const ranges = async ({ objects }) => (await listAllFiles(objects, 'events')).map(({ first, last }) => [first, last]);
@@ -106,7 +106,12 @@ test('a compaction with no time left does a little, and the next ones reach ever
     isDone = !deadline.cutShort;
   }
   expect(runs).toBeGreaterThan(2);
-  expect(await ranges(p.store)).toEqual(SHARDS.flatMap(() => [[0, 6], [7, 7]]));
+  expect(await ranges(p.store)).toEqual(
+    SHARDS.flatMap(() => [
+      [0, 6],
+      [7, 7],
+    ]),
+  );
   expect(await agreed(p, 'users', { user: 'ann' })).toMatchObject([{ n: 42 }]);
 });
 

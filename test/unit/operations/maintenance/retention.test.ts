@@ -13,7 +13,8 @@ import { iso, project } from '../../../support/project.js';
 
 const FILE = shop({ source: `retention: '3d',`, window: `hw.rolling('1d')` });
 const ann = { user: 'ann' };
-const callsOnFiles = ({ calls }) => Object.keys(calls).filter((call) => /objects.(get|download) .*hw_log=.*\/#$/.test(call));
+const callsOnFiles = ({ calls }) =>
+  Object.keys(calls).filter((call) => /objects.(get|download) .*hw_log=.*\/#$/.test(call));
 
 test('with nothing to delete, no history file is opened', async () => {
   const p = await project(FILE);

@@ -5,7 +5,9 @@ import { DAY, purchase, shop } from '../../../support/lifecycle.js';
 import { metered } from '../../../support/meter.js';
 import { project } from '../../../support/project.js';
 
-test('an import opens no more files for there having been many, and still knows the first', { tags: 'slow' }, async () => {
+test('an import opens no more files for there having been many, and still knows the first', {
+  tags: 'slow',
+}, async () => {
   const p = await project(shop({ window: `hw.rolling('1h')` }));
   const first = purchase(p.store, 'ann');
   const files = [p.write([first])];
