@@ -8,8 +8,8 @@ import { findFiles } from '../../storage/history/index/files.js';
 import { updateIndex } from '../../storage/history/index/update.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { type Commits, type LiveFile, listFrom } from '../../storage/history/listing.js';
-import { type Expiry, foldExpiries, recordRevision } from '../../storage/history/revisions.js';
-import { emptyFiles, type Rewrite, takeOver, withRewrite } from '../../storage/history/rewrite.js';
+import { type Expiry, foldExpiries, listRevisions, recordRevision } from '../../storage/history/revisions.js';
+import { deleteCovered, emptyFiles, type Rewrite, takeOver, withRewrite } from '../../storage/history/rewrite.js';
 import { batchesOf, MERGE_SIZES, runsOf } from '../../storage/history/runs.js';
 import { relationOf } from '../../storage/history/scan.js';
 import { SETTLING_MS } from '../../storage/online/writer.js';
@@ -120,6 +120,17 @@ async function expireSpan(job: Job, span: Commits, applied: number): Promise<voi
 
 const nextEpoch = async (store: Store): Promise<number> => (await updateRegistry(store, (state) => state)).epoch;
 
+/** Longer than any scheduled run lives. */
+const DEAD_MS = 3_600_000;
+
+/** A run that died can leave expired events in files that a rewritten one covers, where the index never looks. */
+async function finishDeadRuns(store: Store, source: string): Promise<void> {
+  const unsettled = (await listRevisions(store.objects, source, 'expiry')).filter(({ settledAt }) => !settledAt);
+  if (unsettled.length > 0) await deleteCovered(store.objects, source);
+  for (const expiry of unsettled.filter(({ at }) => store.clock.now() - at > DEAD_MS))
+    await recordRevision(store.objects, { ...expiry, settledAt: await nextEpoch(store) });
+}
+
 /** Returns how many events went. The index says what is left to do, so a run that stops early records nothing more. */
 export async function expireEvents(store: Store, source: string, deadline = Deadline.never()): Promise<number> {
   const { objects, clock } = store;
@@ -152,6 +163,7 @@ export async function expireEvents(store: Store, source: string, deadline = Dead
     const outcome = { touched: Object.fromEntries(job.touched), removed: job.removed };
     await recordRevision(objects, { ...(await announced), ...outcome, settledAt: await nextEpoch(store) });
   }
+  await finishDeadRuns(store, source);
   await foldExpiries(objects, source);
   if (files.length > 0) await updateIndex(store, source, deadline);
   return job.removed;

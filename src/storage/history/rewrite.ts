@@ -141,7 +141,7 @@ export async function withRewrite<T>(
 }
 
 /** Deletes the files whose every commit a wider one holds. It lists all the source's history. */
-async function deleteCovered(objects: ObjectStore, source: string): Promise<void> {
+export async function deleteCovered(objects: ObjectStore, source: string): Promise<void> {
   const all = await listAllFiles(objects, source);
   const live = liveFiles(all) ?? (await listLiveFiles(objects, source));
   const keys = new Set(live.map(({ key }) => key));

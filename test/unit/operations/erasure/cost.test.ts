@@ -33,6 +33,7 @@ test('compacted files that an erasure does not touch are left alone, by later co
   await compactSource(p.store, 'events');
   expect(await filesWritten(p, 'erased-one', 8)).toEqual(['3-4']);
   p.store.clock.time += 2 * DAY;
-  expect((await compactSource(p.store, 'events')).written).toBe(1);
+  // The last day's two commits, and two that fenced the log a day later.
+  expect(await compactSource(p.store, 'events')).toEqual({ merged: 4, written: 2 });
   expect(await agreed(p, 'users', { user: 'ann' }, { user: 'bob' })).toMatchObject([{ n: 2 }, { n: 2 }]);
 });
