@@ -13,7 +13,7 @@ import { FAULT_NAMES } from '../support/simulation/world.js';
 
 vi.mock('../../src/storage/support/token.js', () => import('../support/simulation/tokens.js'));
 
-/** `SEEDS=7`, `SEEDS=0-9999` as `npm run simulate` sets it, or `SEEDS=0-999/8` for every eighth. */
+/** `SEEDS=7`, `SEEDS=0-9999` as `npm run simulate` sets it, or `SEEDS=0-999/10` for every tenth. */
 const CHOSEN = process.env.SEEDS;
 const [FIRST, LAST = FIRST, STRIDE = 1] = (CHOSEN ?? '0-199').split(/[-/]/).map(Number);
 const SEEDS = Array.from({ length: (LAST - FIRST) / STRIDE + 1 }, (_, index) => FIRST + index * STRIDE);
@@ -63,19 +63,19 @@ describe('under faults', () => {
       ...['aggregator of events', 'writer', 'lookup', 'sweeper', 'redrive', 'deploy', 'compaction'].map(
         (role) => `failed ${role}`,
       ),
-      ...['import', 'forget', 'rebuild', 'publish'].map((command) => `failed ${command}`),
+      ...['import', 'undo', 'forget', 'rebuild', 'publish'].map((command) => `failed ${command}`),
       ...['import into events', 'import into rows', 'import into table', 'lost online store', 'jump of days'],
       ...['undo finished', 'erasure finished', 'publish finished', 'damage finished'],
       ...['command that was run again', 'change finished by maintenance'],
       ...['record stopped by an erasure', 'search for a forgotten key', 'event deleted by retention'],
       ...['indexer', 'retention', 'checkpoint', 'deletion of retired state'].map((job) => `failed ${job}`),
-      ...['indexer', 'compaction', 'retention', 'deletion of retired state'].map((job) => `${job} cut short`),
+      ...['indexer', 'compaction', 'checkpoint', 'deletion of retired state'].map((job) => `${job} cut short`),
       ...['backfill job', 'training job'].flatMap((job) => [
         `${job} finished`,
         `failed step of a ${job}`,
         `stage of a ${job} with several workers`,
       ]),
-      ...['index page read', 'checkpoint read', 'computed column stored anew'],
+      ...['index page read', 'checkpoint read', 'computed column stored anew', 'closed log', 'reopened log'],
       ...['shard split', 'shard merge', 'bisected batch', 'replay with other boundaries', 'exhausted batch'],
       ...['redriven record', 'Kafka record', 'TTL deletion', 'failed condition', 'compacted file', 'settled marks'],
       ...['KPL record', 'redriven KPL record'],

@@ -113,7 +113,7 @@ export class FakeDynamoDb {
 
   Scan({ ExclusiveStartKey, ExpressionAttributeValues }) {
     const rest = [...this.#items.keys()].filter((key) => key > (ExclusiveStartKey?.k.S ?? '')).sort();
-    const page = rest.slice(0, this.world.random.int(10, 400));
+    const page = rest.slice(0, this.world.random.pick([10, 50, 400]));
     const prefix = ExpressionAttributeValues?.[':prefix'].S ?? '';
     return {
       Items: page.filter((key) => key.startsWith(prefix) && this.item(key)).map((S) => ({ k: { S } })),

@@ -136,9 +136,9 @@ export class Operator {
       file.id = id ?? file.id;
       return name;
     });
-    if (!mayUndo || !file.id || random.chance(0.3)) return;
+    if (!mayUndo || !file.id || random.chance(0.1)) return;
     await scheduler.sleep(random.int(1, 6 * TICK_MS));
-    await this.#run('undo', 250, async ({ store }) => {
+    await this.#run('undo', 120, async ({ store }) => {
       try {
         return (await undoImport(store, file.id)) && name;
       } catch (error) {

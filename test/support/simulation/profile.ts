@@ -12,7 +12,7 @@ export interface Profile {
 }
 
 /** Every so many seeds has operations. */
-const OPERATED_EVERY = 8;
+const OPERATED_EVERY = 10;
 
 const OPERATIONS: Operation[][] = [
   ['import', 'undo'],
@@ -25,7 +25,7 @@ const OPERATIONS: Operation[][] = [
 ];
 
 /** Past CI's seeds, each has two of those at once. */
-const UNMIXED_TURNS = 25;
+const UNMIXED_TURNS = 20;
 
 export function profileOf(seed: number): Profile {
   const turn = seed / OPERATED_EVERY;

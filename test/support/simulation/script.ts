@@ -44,6 +44,8 @@ export interface Lookup {
   readonly release: number;
   /** For as long as it trusts its copy of the registry, a reader can serve views that writers have left: their sources. */
   readonly replaced: readonly string[];
+  /** Made in the calm end, when everything must have come to rest. */
+  readonly isCalm: boolean;
 }
 
 async function bodyOf(answered: Promise<{ statusCode: number; body: string }>) {
@@ -168,10 +170,15 @@ export class Script {
 
   /** Retired state goes only after a while, and compaction stores an edited `computed` only after the deploy. */
   async #clearUp() {
-    const { scheduler, isOperated } = this.world;
-    await scheduler.sleep(21 * MINUTE_MS);
-    this.#soon(() => this.#upkeep.dropRetired());
-    if (isOperated && this.release === 1) this.#soon(() => this.#upkeep.compact());
+    const { world } = this;
+    await world.scheduler.sleep(21 * MINUTE_MS);
+    world.isCalm = false;
+    if (world.timeline.registry.retired.length > 0) this.#soon(() => this.#upkeep.dropRetired());
+    if (world.isOperated && this.release === 1) this.#soon(() => this.#upkeep.compact());
+    await world.idle();
+    world.isCalm = true;
+    await world.scheduler.sleep(LATEST_LANDING_MS);
+    return this.#lookUp();
   }
 
   async #finish() {
@@ -180,10 +187,10 @@ export class Script {
     // With zombies still about, and again once they have all ended.
     if (world.random.chance(0.5)) await this.#redrive();
     await this.#lookUp();
-    if (world.isOperated || this.release === 1) await this.#clearUp();
     await world.idle();
     world.isCalm = true;
-    await world.scheduler.sleep(LATEST_LANDING_MS);
+    // Maintenance leaves a commit to its writer for half a minute.
+    await world.scheduler.sleep(LATEST_LANDING_MS + (this.#compacts || world.isOperated ? 35_000 : 0));
     for (const step of [
       () => !world.isOperated || this.#finishCommands(),
       () => this.#deploy(this.release),
@@ -191,6 +198,7 @@ export class Script {
       () => this.#redrive(),
       () => world.scheduler.sleep(3000).then(() => this.#lookUp()),
       () => world.scheduler.sleep(world.random.int(1, 30) * TICK_MS).then(() => this.#lookUp()),
+      () => !(world.isOperated || this.release === 1) || this.#clearUp(),
       () => this.#list(),
     ]) {
       if (!(await step())) world.problems.push(`With no faults, this still failed: ${step}`);
@@ -267,6 +275,7 @@ export class Script {
       end: scheduler.step,
       at: Date.parse(at),
       rows,
+      isCalm: this.world.isCalm,
       release: Number('byKey_new_f0' in rows[0]),
       replaced: SOURCES.filter((source) => VIEWS[source].some(isReplaced)),
     });

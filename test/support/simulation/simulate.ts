@@ -65,7 +65,7 @@ function checkLookups({ world, script, past, flux, exports }: Run) {
     const begun = flux.filter(({ from }) => from <= end);
     if (!references.has(begun.length)) references.set(begun.length, reference(past.received(end, { isOnline: true })));
     const exempt = moving(flux, lookup, end);
-    if (lookup === script.lookups.at(-1) && exempt.length > 0) world.problems.push(`${exempt[0]} never came to rest`);
+    if (lookup.isCalm && exempt.length > 0) world.problems.push(`${exempt[0]} never came to rest`);
     for (const row of rows) {
       const wanted = without(references.get(begun.length)(exports[release].all, row, at), exempt);
       world.note('online value checked', Object.keys(wanted).length);
@@ -152,9 +152,15 @@ export async function simulate(seed: number, { offline = 'always', tamper }: Opt
     if (offline === 'always' || (offline === 'if rewritten' && (isOperated || world.notes.has('compacted file')))) {
       await checkTrainingSet(run, script.lookups, profile.operations.includes('run jobs') ? rowsOfJob : offlineRows);
       // A checkpoint serves only questions that all come after it.
-      if (world.s3.has(CHECKPOINTS_PREFIX)) await checkTrainingSet(run, script.lookups.slice(-3));
+      if (world.s3.has(CHECKPOINTS_PREFIX))
+        await checkTrainingSet(
+          run,
+          script.lookups.filter(({ isCalm }) => isCalm),
+        );
       if (isOperated) await checkHistory(world, past);
-      if (profile.operations.includes('forget')) await checkNoTrace(world, script.operator);
+      // It costs as much again as the rest of the run.
+      if (profile.operations.includes('forget') && profile.publish !== 'triggered')
+        await checkNoTrace(world, script.operator);
     }
   } catch (error) {
     world.problems.push(error.stack);

@@ -45,7 +45,7 @@ export class Upkeep {
   async #inTurns(role: string, calls: number, job: (store, deadline: Deadline) => Promise<unknown>) {
     const { world } = this;
     for (let turns = 0; turns < 3; turns++) {
-      const ms = world.random.pick([0, 30, 100, 100_000]);
+      const ms = world.random.pick(turns === 0 ? [0, 0, 30, 100] : [0, 100, 100_000]);
       const turn = async ({ store }) => {
         const deadline = Deadline.after(store.clock, ms);
         await job(store, deadline);
