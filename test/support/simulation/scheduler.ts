@@ -1,4 +1,7 @@
 /** Virtual time. One thing happens at a time, and the seed alone decides which. */
+import { setTimeout } from 'node:timers/promises';
+import { isReallyWorking } from './real-work.js';
+
 const turn = () => new Promise(setImmediate);
 
 export class Scheduler {
@@ -38,6 +41,10 @@ export class Scheduler {
           this.nudge = resolve;
         });
         await turn();
+      }
+      if (isReallyWorking()) {
+        await setTimeout(1);
+        continue;
       }
       const event = this.#queue.pop();
       if (!event) break;

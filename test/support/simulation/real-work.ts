@@ -1,0 +1,25 @@
+/** Says whether DuckDB or the disk is at work for some process, though that process may be waiting on a store too. */
+import { Workspace } from '../../../src/storage/duckdb/workspace.js';
+
+let calls = 0;
+let workspaces = 0;
+
+function count(owner, name: string, opened = 0) {
+  const real = owner[name];
+  owner[name] = async function (...args) {
+    calls++;
+    try {
+      return await real.apply(this, args);
+    } finally {
+      calls--;
+      workspaces += opened;
+    }
+  };
+}
+
+count(Workspace, 'open', 1);
+count(Workspace.prototype, 'close', -1);
+for (const name of ['run', 'runApart', 'rows', 'createTable']) count(Workspace.prototype, name);
+
+export const isReallyWorking = () =>
+  calls > 0 || (workspaces > 0 && process.getActiveResourcesInfo().some((name) => /^(FSReq|CloseReq)/.test(name)));
