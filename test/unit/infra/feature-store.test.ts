@@ -191,3 +191,15 @@ test('a mistake fails at synthesis, with its remedy', () => {
   const props = { features: CHURN, sources: { user_event: {} } };
   expect(() => new FeatureStore(templateApp(), 'Store', props)).toThrow('Did you mean "user_events"?');
 });
+
+test("synthesis shows the warnings of the feature file's functions", () => {
+  const features = path.join(tempFolder(), 'features.ts');
+  writeFileSync(
+    features,
+    `import { eventSource } from 'headwater';
+    export const s = eventSource({ name: 's', schema: { x: 'float', ts: 'timestamp' }, timestamp: 'ts',
+      computed: { twice: { type: 'float', value: (e) => e.x * 2 } } });`,
+  );
+  const { computeStack } = new FeatureStore(templateApp(), 'Features', { features });
+  Annotations.fromStack(computeStack).hasWarning('*', Match.stringLikeRegexp('"x".*may be null'));
+});

@@ -1,15 +1,15 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { applyDefinitions, registerRelease } from '../../../src/operations/apply/apply.js';
-import { planChanges } from '../../../src/operations/apply/plan.js';
-import { finishChanges } from '../../../src/operations/finish-changes.js';
-import { rebuild } from '../../../src/operations/rebuild.js';
-import { sendRecords } from '../../../src/pipeline/ingest/direct.js';
-import { answerOf, lookup } from '../../../src/pipeline/lookup/lookup.js';
-import { loadDefinitions } from '../../../src/storage/registry/definitions.js';
-import { Registry } from '../../../src/storage/registry/registry.js';
-import { REGISTRY_KEY } from '../../../src/storage/registry/state.js';
-import { memoryStore } from '../../support/memory-store.js';
-import { definitionsOf, project } from '../../support/project.js';
+import { applyDefinitions, registerRelease } from '../../../../src/operations/apply/apply.js';
+import { planChanges } from '../../../../src/operations/apply/plan.js';
+import { finishChanges } from '../../../../src/operations/finish-changes.js';
+import { rebuild } from '../../../../src/operations/rebuild.js';
+import { sendRecords } from '../../../../src/pipeline/ingest/direct.js';
+import { answerOf, lookup } from '../../../../src/pipeline/lookup/lookup.js';
+import { loadDefinitions } from '../../../../src/storage/registry/definitions.js';
+import { Registry } from '../../../../src/storage/registry/registry.js';
+import { REGISTRY_KEY } from '../../../../src/storage/registry/state.js';
+import { memoryStore } from '../../../support/memory-store.js';
+import { definitionsOf, project } from '../../../support/project.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
