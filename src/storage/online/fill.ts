@@ -6,11 +6,9 @@ import { Horizon, shapeOf } from '../../kernel/online/shape.js';
 import type { ViewPlan } from '../../kernel/plan.js';
 import { feedOf } from '../../kernel/sources/index.js';
 import type { Value } from '../../kernel/values.js';
-import { literal } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import { entriesSql, retractionsSql } from '../history/feed.js';
 import { inBackground, type Progress, type Store } from '../store.js';
-import type { Deadline } from '../support/deadline.js';
 import { applyInChunks } from './chunks.js';
 import { generationPrefix } from './keys.js';
 import { type KeyUpdate, type Mark, SETTLING_MS } from './writer.js';
@@ -29,14 +27,7 @@ export interface Fill {
   /** How many newer entries of each key are left for later fills: a multiple of `SEGMENT_ENTRIES`. */
   readonly laterEntries?: number;
   readonly progress?: Progress;
-  /** The fill stops here, between two keys, once it has written some. */
-  readonly deadline?: Deadline;
-  /** Where an earlier run stopped. */
-  readonly from?: FillPlace;
 }
-
-/** The first key that a fill has yet to write, as plain JSON. It is a user's key, so keep it no longer than the job. */
-export type FillPlace = readonly Value[];
 
 /** A query for all that a fill applies. Any subset of its keys can go to `fillEntries` on its own. */
 export function fillEntriesSql({ clock }: Store, { view, history }: Pick<Fill, 'view' | 'history'>): string {
@@ -55,11 +46,8 @@ export function fillEntriesSql({ clock }: Store, { view, history }: Pick<Fill, '
 
 export const keyColumnsOf = (view: ViewPlan): string[] => view.keys.map((_, index) => `key${index}`);
 
-/**
- * Safe to repeat, and to run beside live writers, to which it gives way. Keys that an earlier run reached are skipped.
- * Returns where to go on from, if the deadline stopped it.
- */
-export function fillView(store: Store, workspace: Workspace, fill: Fill): Promise<FillPlace | undefined> {
+/** Safe to repeat, and to run beside live writers, to which it gives way. Keys that an earlier run reached are skipped. */
+export function fillView(store: Store, workspace: Workspace, fill: Fill): Promise<void> {
   return fillEntries(store, workspace, fill, fillEntriesSql(store, fill));
 }
 
@@ -69,13 +57,11 @@ export async function fillEntries(
   workspace: Workspace,
   fill: Omit<Fill, 'history'>,
   query: string,
-): Promise<FillPlace | undefined> {
-  const { view, generation, mark, progress, deadline, from } = fill;
+): Promise<void> {
+  const { view, generation, mark, progress } = fill;
   const shape = shapeOf(view);
   const prefix = generationPrefix(view.name, generation);
-  const start = from?.map((part, index) => literal(part!, view.keys[index]!.type));
-  const remaining = start ? `WHERE row(${keyColumnsOf(view).join(', ')}) >= row(${start.join(', ')})` : '';
-  const sorted = `FROM (${query}) ${remaining} ORDER BY ${[...keyColumnsOf(view), 'event', 'seq'].join(', ')}`;
+  const sorted = `FROM (${query}) ORDER BY ${[...keyColumnsOf(view), 'event', 'seq'].join(', ')}`;
   let batch: KeyUpdate[] = [];
   let batchEntries = 0;
   let done = 0;
@@ -96,10 +82,7 @@ export async function fillEntries(
     for (let row = 0; row < events!.length; row++) {
       if (!keyParts?.every((part, index) => part === keys[index]![row])) {
         keyParts = keys.map((column) => column[row]!);
-        if (batch.length >= BATCH_KEYS || batchEntries >= BATCH_ENTRIES) {
-          await flush();
-          if (deadline?.shouldStop()) return keyParts;
-        }
+        if (batch.length >= BATCH_KEYS || batchEntries >= BATCH_ENTRIES) await flush();
         entries = [];
         batch.push({ shape, prefix, key: keyText(keyParts)!, entries });
       }
@@ -119,5 +102,4 @@ export async function fillEntries(
     }
   }
   await flush();
-  return undefined;
 }

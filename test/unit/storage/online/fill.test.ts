@@ -1,10 +1,8 @@
 import { expect, test } from 'vitest';
 import { DynamoDbStore } from '../../../../src/adapters/online-stores/dynamodb.js';
 import { sendRecords } from '../../../../src/pipeline/ingest/direct.js';
-import { withWorkspace } from '../../../../src/storage/duckdb/workspace.js';
 import { fillEntries } from '../../../../src/storage/online/fill.js';
 import { Registry } from '../../../../src/storage/registry/registry.js';
-import { Deadline } from '../../../../src/storage/support/deadline.js';
 import { iso, project } from '../../../support/project.js';
 import { EventClock, ThrottledTable } from '../../../support/throttled-table.js';
 
@@ -19,28 +17,6 @@ async function fillOf(store) {
   const view = serving.loaded.catalog.views.get('visits');
   return { view, generation: serving.views.visits.generation, mark: { logNumber: 0, commit: 0 } };
 }
-
-test('a fill stops at its deadline, and goes on without reading a key again', async () => {
-  const { store, get } = await project(FEATURES);
-  const query = `SELECT 1 AS event, 1 AS known, range AS seq, NULL::BIGINT AS until, false AS awaiting,
-    'it''s ' || range // 7 AS key0, range % 7 - 3 AS key1, true AS input0 FROM range(4500)`;
-  const fill = await fillOf(store);
-  const read = [];
-  const getItems = store.online.get.bind(store.online);
-  store.online.get = (keys) => getItems(keys).finally(() => read.push(...keys));
-  let [from, runs] = [undefined, 0];
-  do {
-    const deadline = Deadline.after(store.clock, 0);
-    const place = await withWorkspace(store.scratch, (workspace) =>
-      fillEntries(store, workspace, { ...fill, deadline, from }, query),
-    );
-    expect(deadline.cutShort).toBe(place !== undefined);
-    from = place && JSON.parse(JSON.stringify(place));
-    runs++;
-  } while (from);
-  expect([runs, read.length, new Set(read).size]).toEqual([3, 4500, 4500]);
-  expect(await get('visits', { user: "it's 99", shop: 3 })).toMatchObject([{ n: 1 }]);
-});
 
 test('40 slices share a table that takes 4,000 writes a second with live writers', { tags: 'slow' }, async () => {
   const [SLICES, KEYS, SHARDS, LIVE_KEYS] = [40, 2000, 5, 100];
