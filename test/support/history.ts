@@ -49,7 +49,7 @@ export function historyOf(columns = [{ name: 'v', type: 'int' }] as { name: stri
       const { commit } = header;
       const { records, bytes } = encode(header, rows);
       await objects.create(commitKey(SOURCE, log, commit), bytes);
-      if (note && commit > 0 && mayBeClosed(previousAt, clock.time))
+      if (note && mayBeClosed(previousAt, clock.time))
         await noteFile(objects, SOURCE, { log, first: commit, last: commit });
       return records.map((record) => ({ ...record, log, commit }));
     },

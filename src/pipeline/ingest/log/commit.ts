@@ -62,10 +62,10 @@ async function checkNotCompacted(store: Store, { source, log, commit, token }: C
   if (files.length === 0 || files.some((file) => file.first < file.last || file.token !== token)) throw stalled(source);
 }
 
-/** Readers do not list a log that the index has closed. Whoever applies a commit first tells them that it has woken. */
+/** Readers list only the logs that the index has open. Whoever applies a commit to a new or closed one first tells them. */
 export async function noteIfWoken(store: Store, header: CommitHeader, before: Cursor | undefined): Promise<void> {
   const { source, log, commit } = header;
-  if (!before || log === IMPORT_LOG || !mayBeClosed(before.recordsAt, store.clock.now())) return;
+  if (log === IMPORT_LOG || !mayBeClosed(before?.recordsAt, store.clock.now())) return;
   await noteFile(store.objects, source, { log, first: commit, last: commit });
 }
 

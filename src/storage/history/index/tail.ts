@@ -2,6 +2,7 @@
 import { getOwn } from '../../../kernel/values.js';
 import type { ObjectStore } from '../../ports.js';
 import { mapAll } from '../../support/map-all.js';
+import { IMPORT_LOG } from '../keys.js';
 import { type Frontier, type LiveFile, listFrom, listLogs } from '../listing.js';
 import { type Index, type Root, withIndex } from './root.js';
 
@@ -15,9 +16,19 @@ export const lastIndexed = ({ open, closed }: Root, log: string): number =>
 export const isAwake = ({ root, notes }: Index, log: string): boolean =>
   !Object.hasOwn(root.closed, log) || notes.some((note) => note.log === log);
 
-/** The logs that may have a tail: the open ones, the new ones, and the closed ones that have a note. */
-export async function logsAwake(objects: ObjectStore, source: string, index: Index): Promise<string[]> {
+/** The logs in history that are not closed, or that have a note. Its cost grows with every shard that there ever was. */
+export async function listAwake(objects: ObjectStore, source: string, index: Index): Promise<string[]> {
   return (await listLogs(objects, source)).filter((log) => isAwake(index, log));
+}
+
+/**
+ * The logs that may have a tail. A new log has a note before any of its records is applied, unless release 0.1.0 wrote
+ * it. That may be at work on a laptop at any time, or on AWS during an update, which is over before any log closes.
+ */
+export async function logsAwake(objects: ObjectStore, source: string, index: Index): Promise<string[]> {
+  const { root, notes } = index;
+  if (objects.isLocal || Object.keys(root.closed).length === 0) return listAwake(objects, source, index);
+  return [...new Set([IMPORT_LOG, ...Object.keys(root.open), ...notes.map(({ log }) => log)])].sort();
 }
 
 export async function listTail(objects: ObjectStore, source: string, index: Index, log: string): Promise<LiveFile[]> {

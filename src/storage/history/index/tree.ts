@@ -84,7 +84,7 @@ export async function unfold(root: Page, isWanted: (link: Link) => boolean, read
 }
 
 export interface TreeShape {
-  /** The root keeps at least this many files, and fewer than a page more. */
+  /** The root keeps this many recent files, and fewer than a page more. */
   readonly rootFiles: number;
   readonly rootLinks: number;
   readonly pageFiles: number;
@@ -107,12 +107,22 @@ function runsOf<Item>(items: readonly Item[], size: number, keep: number): [Item
   return [runs, items.slice(count * size)];
 }
 
+/** Every search reads the root, so a quiet source's older files leave it too, once there are this many. */
+const STALE = { afterMs: 3 * 24 * 3_600_000, files: 4 };
+
+/** The runs of files that leave the root, and those that stay. */
+function splitRoot(entries: readonly Entry[], shape: TreeShape): [Entry[][], Entry[]] {
+  const [runs, files] = runsOf(entries.toSorted(byAge), shape.pageFiles, shape.rootFiles);
+  const stale = files.findIndex(({ committedAt }) => committedAt > files.at(-1)!.committedAt - STALE.afterMs);
+  return stale < STALE.files ? [runs, files] : [[...runs, files.slice(0, stale)], files.slice(stale)];
+}
+
 /** The same tree, with a root of bounded size. */
 export async function fold(root: Page, shape: TreeShape, read: ReadPage, write: WritePage): Promise<Page> {
   const store = (pages: readonly Page[], level: number): Promise<Link[]> =>
     mapAll(pages, async (page) => ({ ...summarize(page), page: await write(page), level }), { concurrency: 16 });
 
-  const [runs, files] = runsOf(root.files.toSorted(byAge), shape.pageFiles, shape.rootFiles);
+  const [runs, files] = splitRoot(root.files, shape);
   if (runs.length === 0 && root.links.length <= shape.rootLinks + 1) return root;
   // A busy source fills larger pages, each of few logs, so that a compaction of one log opens few.
   const leaving = runs.flat();

@@ -19,7 +19,7 @@ import {
   writePage,
   writeRoot,
 } from './root.js';
-import { lastIndexed, listTail, logsAwake } from './tail.js';
+import { lastIndexed, listAwake, listTail, logsAwake } from './tail.js';
 import { type Entry, fold, type Link, type Page, summarize, TREE_SHAPE, type TreeShape, unfold } from './tree.js';
 
 /** How many files one version of the root may add. */
@@ -156,10 +156,12 @@ async function nextRoot(objects: ObjectStore, source: string, index: Index, foun
 /** The logs to survey, those that have waited longest first. */
 async function logsDue(objects: ObjectStore, source: string, index: Index, now: number): Promise<string[]> {
   const closed = Object.keys(index.root.closed);
-  // One closed log a minute is looked at anyway, in case a writer that leaves no note has woken it.
-  const checked = closed.slice(Math.floor(now / 60_000) % closed.length).slice(0, 1);
+  // In case a writer leaves no note, one closed log a minute is looked at anyway, and new logs are looked for hourly.
+  const minute = Math.floor(now / 60_000);
+  const checked = closed.slice(minute % closed.length).slice(0, 1);
+  const awake = await (minute % 60 === 0 ? listAwake : logsAwake)(objects, source, index);
   const activeAt = (log: string): number => getOwn(index.root.open, log)?.activeAt ?? 0;
-  const logs = new Set([...(await logsAwake(objects, source, index)), ...checked]);
+  const logs = new Set([...awake, ...checked]);
   return [...logs].sort((a, b) => activeAt(a) - activeAt(b));
 }
 

@@ -147,6 +147,16 @@ test('a closed log that wakes is seen at once by its note, and without one when 
   expect(await currentFrontier(objects, SOURCE)).toEqual({ 'shard-0': 40, 'shard-1': 40, 'shard-2': 39 });
 });
 
+test('a new log is seen at once by its note, and without one within the hour', async () => {
+  const history = await aged(15);
+  const { objects, clock } = history.store;
+  await history.commit('noted', [{ eventTime: 0 }]);
+  await history.commit('silent', [{ eventTime: 0 }], { note: false });
+  expect(await currentFrontier(objects, SOURCE)).toMatchObject({ noted: 0 });
+  for (let minute = 0; minute < 60; minute++, clock.time += MINUTE) await updateIndex(history.store, SOURCE);
+  expect(await currentFrontier(objects, SOURCE)).toMatchObject({ noted: 0, silent: 0 });
+});
+
 test.each([indexPagesPrefix, indexHeadPrefix])('a damaged index changes no answer, and is built again', async (at) => {
   const history = await aged(15);
   const { objects, clock } = history.store;
@@ -179,7 +189,7 @@ test('a long backlog is indexed a turn at a time', async () => {
   expect(meter.used.requests).toBe(3 + 7);
 });
 
-test('records that wake a closed log are read at once, even if their writer dies before applying them', async () => {
+test('records that wake a closed log, or open a new one, are read at once, even if their writer dies before applying them', async () => {
   const { store, click, stream, crashing } = await watchedProject();
   const records = async () => (await historyBounds(store.objects, 'clicks')).records;
   async function close() {
@@ -197,4 +207,7 @@ test('records that wake a closed log are read at once, even if their writer dies
   await close();
   await crashing(() => stream('shard', [click('ann', 3)]));
   expect(await records()).toBe(3);
+  await close();
+  await stream('new-shard', [click('ann', 4)]);
+  expect(await records()).toBe(4);
 });
