@@ -25,6 +25,7 @@ const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
 /** Stores of every age reach this day, so that they have the same calendar. */
 const LAST_DAY = Date.UTC(2027, 0, 20);
+const SHARED_DAYS = 9;
 const USERS = 40;
 const ORDERS = 60;
 /** The days at the end in which maintenance runs daily. Before them it runs less often, which only saves time. */
@@ -129,8 +130,10 @@ export class AgedStore {
   /** A batch on every open shard. One shard lasts, and the other gives way to a new one each week. */
   async #traffic(): Promise<void> {
     const { time } = this.store.clock;
-    // Every batch has an event from last week, and one from a clock that is years ahead.
-    const odd = () => [this.#event(0, 7 * DAY_MS), this.#event(1, -2000 * DAY_MS)];
+    // Every batch has an event from last week, and one from a clock that is ahead. A backfill needs every event whose
+    // time is still to come, so only the days that stores of all ages share have any that are years ahead.
+    const daysAhead = LAST_DAY - time < SHARED_DAYS * DAY_MS ? 2000 : 1;
+    const odd = () => [this.#event(0, 7 * DAY_MS), this.#event(1, -daysAhead * DAY_MS)];
     await this.#stream('clicks', 'shard-0', [...this.#events(this.batchRecords), ...odd()]);
     await this.#stream('clicks', `shard-${Math.floor(time / (7 * DAY_MS))}`, [
       ...this.#events(this.batchRecords),

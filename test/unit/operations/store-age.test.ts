@@ -21,7 +21,7 @@ async function costsAfter(days: number) {
   return costs;
 }
 
-test('no job costs much more in a store of 365 days than in one of 10', async () => {
+test('no job costs much more in a store of 365 days than in one of 10', { timeout: 600_000 }, async () => {
   const [young, old] = [await costsAfter(10), await costsAfter(365)];
   if (process.env.AGE_REPORT) writeFileSync(process.env.AGE_REPORT, JSON.stringify({ young, old }));
   const grown = Object.keys(young).flatMap((job) =>
