@@ -13,6 +13,8 @@ import { grantRunning } from './training.js';
 
 /** `cdk deploy -c headwater:force=true` is the deploy's `apply --force`. */
 const FORCE_CONTEXT = 'headwater:force';
+/** And this is its `apply --stop-recording`. */
+const STOP_RECORDING_CONTEXT = 'headwater:stopRecording';
 /** How much history each slice of a large backfill takes. */
 const SLICE_CONTEXT = 'headwater:backfillSliceBytes';
 
@@ -52,12 +54,17 @@ export function addLifecycle(
     files: { [BUNDLE_FILE]: JSON.stringify(definitions.bundle) },
   });
   const force = String(stack.node.tryGetContext(FORCE_CONTEXT)) === 'true';
+  const stops = String(stack.node.tryGetContext(STOP_RECORDING_CONTEXT)) === 'true';
   const applied = new CustomResource(stack, 'Definitions', {
     resourceType: 'Custom::HeadwaterDefinitions',
     serviceToken: apply.functionArn,
     // The function answers well within this. It ends a deploy whose function could not even start.
     serviceTimeout: Duration.minutes(10),
-    properties: { Definitions: definitions.id, ...(force && { Force: 'true' }) },
+    properties: {
+      Definitions: definitions.id,
+      ...(force && { Force: 'true' }),
+      ...(stops && { StopRecording: 'true' }),
+    },
   });
   applied.node.addDependency(apply);
 

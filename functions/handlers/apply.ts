@@ -48,6 +48,7 @@ export function applyHandler(
       if (event.RequestType !== 'Delete') {
         await registerRelease(store, loadDefinitions(await readBundle()), {
           force: event.ResourceProperties?.Force === 'true',
+          stopRecording: event.ResourceProperties?.StopRecording === 'true',
         });
         filling = finishChanges(store, undefined, delegate).catch(leaveToMaintenance);
         const impatience = new Promise((resolve) => {

@@ -24,3 +24,14 @@ export function coerceColumn(raw: unknown, column: Pick<DeclaredColumn, 'name' |
     throw new HeadwaterError('invalid_input', `column ${show(column.name)}: ${messageOf(error)}`);
   }
 }
+
+/** Undefined when the record leaves the column out, or has an unusable value for one that was removed. */
+export function columnValue(record: Record<string, unknown>, column: DeclaredColumn): Value | undefined {
+  const field = fieldOf(record, column);
+  try {
+    return field === undefined ? undefined : coerceColumn(field, column);
+  } catch (error) {
+    if (column.isRemoved) return undefined;
+    throw error;
+  }
+}

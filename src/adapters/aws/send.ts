@@ -1,7 +1,7 @@
 /** Sends records to a deployed store. */
 import { kindOf } from '../../kernel/sources/index.js';
 import { checkRecords, type Send, sendRecords, setAsideDirect } from '../../pipeline/ingest/direct.js';
-import { releasesOf } from '../../storage/registry/registry.js';
+import { recordedSource, releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import type { KinesisProducer } from './kinesis-producer.js';
 import { partitionColumns, partitionKey } from './partition-keys.js';
@@ -26,11 +26,9 @@ export function deployedSend(store: Store, producer: KinesisProducer, streams: R
   const log = `direct-${Math.floor(store.clock.random() * DIRECT_LOGS)}`;
   return async (name, records) => {
     const stream = streams.get(name);
-    const catalog = releasesOf(await store.registry.current())
-      .map(({ loaded }) => loaded.catalog)
-      .find(({ sources }) => sources.has(name));
-    const source = catalog?.sources.get(name);
-    if (!stream || !catalog || !source || !kindOf(source).hasStream) {
+    const snapshot = await store.registry.current();
+    const source = recordedSource(snapshot, name);
+    if (!stream || !source || !kindOf(source).hasStream) {
       const { accepted, rejected } = await sendRecords(store, name, records, { log });
       return { accepted, rejected };
     }
@@ -43,7 +41,12 @@ export function deployedSend(store: Store, producer: KinesisProducer, streams: R
     // First, so that its failure cannot make a caller send the good records twice.
     await setAsideDirect(store, name, bad);
 
-    const columns = partitionColumns(catalog, source);
+    const views = new Map(
+      releasesOf(snapshot)
+        .toReversed()
+        .flatMap(({ loaded }) => [...loaded.catalog.views]),
+    );
+    const columns = partitionColumns({ views }, source);
     const entries = encoded
       .filter(({ index }) => !refused.has(index))
       .map(({ index, data }) => ({ data, partitionKey: partitionKey(source, columns, records[index]) }));

@@ -17,7 +17,7 @@ import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
 import type { Metrics } from '../../storage/metrics.js';
 import { type Definitions, loadDefinitions } from '../../storage/registry/definitions.js';
-import { releasesOf } from '../../storage/registry/registry.js';
+import { recordedSources, releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { note, showProgress, warn } from './output.js';
 
@@ -67,8 +67,7 @@ export async function followDefinitions(
 
 /** A process that was killed can leave a commit in history but not yet online. Imports are finished by running them again. */
 async function finishLiveCommits(store: Store): Promise<void> {
-  const [newest] = releasesOf(await store.registry.current());
-  for (const source of newest?.loaded.catalog.sources.keys() ?? []) {
+  for (const source of recordedSources(await store.registry.current())) {
     for (const log of (await openLogs(store, source)).logs.keys())
       if (log !== IMPORT_LOG) await catchUp(store, { source, log });
   }
@@ -88,6 +87,17 @@ export async function warnIfEmpty({ store, flags, stack }: Context): Promise<voi
   if (stack || (await hasRecords(store))) return;
   const folder = JSON.stringify(path.resolve(dataFolderOf(flags)));
   warn(`The store in ${folder} holds no records. Name another with --data, or add some with "headwater import".`);
+}
+
+/** Records for a removed source are still taken in, and their sender must hear that this will end. */
+export async function warnIfRemoved({ store }: Context, name: string): Promise<void> {
+  const { removals } = await store.registry.current();
+  const removal = removals.find(({ source, settings }) => source === name && settings);
+  if (!removal) return;
+  const until = new Date(removal.until).toISOString();
+  warn(
+    `The feature file no longer defines ${show(name)}. Its records are kept in history until ${until}, and then refused.`,
+  );
 }
 
 const isAboutAbsence = (error: unknown): boolean =>

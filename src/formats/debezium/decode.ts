@@ -1,6 +1,8 @@
 /** Turns a change message into changes to rows, or the reason why it cannot be read right. */
+
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
+import { visibleColumns } from '../../kernel/sources/kind.js';
 import { toTime } from '../../kernel/time.js';
 import { getOwn, type Value } from '../../kernel/values.js';
 import type { Change, Operation, RowImage } from './change.js';
@@ -75,7 +77,7 @@ function keyOf(envelope: Envelope, keys: readonly DeclaredColumn[]): Value[] {
 
 /** A row that shares nothing but its key with the schema is another table's, and would blank the row of that key. */
 function checkSameShape(source: SourcePlan, row: Fields, absent: readonly string[], table: string | undefined): void {
-  const others = source.columns.length - source.primaryKey.length;
+  const others = visibleColumns(source).length - source.primaryKey.length;
   if (others === 0 || absent.length < others) return;
   if (Object.keys(row).filter((name) => !name.startsWith('__')).length <= source.primaryKey.length) return;
   const remedy = `Check the schema's spelling; or, if tables share the topic, name this source's with table: '...'.`;
@@ -105,7 +107,7 @@ export function decodeChanges(source: SourcePlan, message: unknown): Change[] {
   if (op === 'd') return [change];
 
   const row = envelope.after!;
-  const absent = source.columns
+  const absent = visibleColumns(source)
     .filter((column) => getOwn(row, rootOf(row, column)) === undefined)
     .map(({ name }) => name);
   checkSameShape(source, row, absent, position.table);

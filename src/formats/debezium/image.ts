@@ -60,7 +60,7 @@ function plainOf(raw: unknown, schema: FieldSchema | undefined, column: Declared
   return time !== undefined ? time : (readDecimal(raw, schema, column) ?? readBits(raw, schema, column) ?? raw);
 }
 
-/** Undefined for a value that the change left alone and did not send. */
+/** Undefined for a value that the change left alone and did not send, or an unusable one of a removed column. */
 export function readColumn(row: Fields, rowSchema: FieldSchema | undefined, column: DeclaredColumn): Value | undefined {
   try {
     const { raw, schema } = rawOf(row, rowSchema, column);
@@ -71,6 +71,7 @@ export function readColumn(row: Fields, rowSchema: FieldSchema | undefined, colu
     return coerce(plain, column.type, column.unit);
   } catch (error) {
     if (!(error instanceof HeadwaterError)) throw error;
+    if (column.isRemoved) return undefined;
     throw new HeadwaterError('invalid_input', `column ${show(column.name)}: ${error.message}`);
   }
 }

@@ -6,7 +6,7 @@ import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { invalid } from './problems.js';
 import type { ReadContext } from './readers/part.js';
 import type { Rows } from './rows.js';
-import { DATE_ORDERS, type DateOrder, type DecimalMark } from './types.js';
+import { DATE_ORDERS, type DateOrder, type DecimalMark, type WantedColumn } from './types.js';
 import { parseWrittenTime } from './values/dates.js';
 import { plainNumber } from './values/numbers.js';
 
@@ -70,7 +70,10 @@ async function inferFrom<Choice>(
   return inference;
 }
 
-/** Takes the table of odd values for each column that has some. */
+const unclearRemoved = ({ name }: WantedColumn, text: string, flag: string): string =>
+  `The removed column ${show(name)} has values such as ${show(text)}, which were not recorded. Pass ${flag} to record them.`;
+
+/** Takes the table of odd values for each column that has some. A removed column whose mark is unclear gets null. */
 export async function settleDecimals(context: ReadContext, rows: Rows, odd: ReadonlyMap<number, string>) {
   const { workspace, request, options } = context;
   const inferences = new Map<number, FormatInference<DecimalMark>>();
@@ -91,9 +94,14 @@ export async function settleDecimals(context: ReadContext, rows: Rows, odd: Read
     const where = ['false', ...fractions].join(' OR ');
     if (await workspace.count(`(FROM ${rows.relation} WHERE ${where} LIMIT 1)`)) elsewhere.add('.');
   }
-  const marks = new Map<number, DecimalMark>();
+  const marks = new Map<number, DecimalMark | null>();
   for (const [index, { ambiguity, bestFits }] of inferences) {
     if (ambiguity && elsewhere.size !== 1) {
+      if (request.columns[index]!.isRemoved) {
+        context.warn(unclearRemoved(request.columns[index]!, ambiguity.text, '--decimal'));
+        marks.set(index, null);
+        continue;
+      }
       const [point, comma] = ambiguity.choices.map((mark) => plainNumber(ambiguity.text, mark));
       const cause =
         point && comma ? `may be ${Number(point)} or ${Number(comma)}` : 'has another decimal mark than other rows';
@@ -107,6 +115,7 @@ export async function settleDecimals(context: ReadContext, rows: Rows, odd: Read
   return marks;
 }
 
+/** Null for a removed column whose order is unclear. */
 export async function settleDateOrder(context: ReadContext, rows: Rows, index: number, table: string) {
   if (context.options.dateOrder) return context.options.dateOrder;
   const inference = new FormatInference<DateOrder>(DATE_ORDERS, (text, order) => parseWrittenTime(text, order)?.ms);
@@ -117,12 +126,17 @@ export async function settleDateOrder(context: ReadContext, rows: Rows, index: n
     inference,
   );
   if (!ambiguity) return bestFits[0];
+  const column = context.request.columns[index]!;
+  if (column.isRemoved) {
+    context.warn(unclearRemoved(column, ambiguity.text, '--date-order'));
+    return null;
+  }
   const flags = ambiguity.choices.map((order) => {
     const time = parseWrittenTime(ambiguity.text, order);
     return `--date-order ${order}${time ? ` (${new Date(time.ms).toISOString().slice(0, 10)})` : ''}`;
   });
   throw invalid(
-    `${await rows.place(ambiguity.row)}: column ${show(context.request.columns[index]!.name)}: the order of day and month ` +
+    `${await rows.place(ambiguity.row)}: column ${show(column.name)}: the order of day and month ` +
       `in ${show(ambiguity.text)} is not clear from the column. Pass ${flags.join(' or ')}.`,
   );
 }

@@ -14,14 +14,19 @@ export const looseName = (name: string): string =>
 /** The loose names under which a file may hold a column, or the record that it is inside. */
 export const spellingsOf = ({ name, path }: WantedColumn): string[] => [name, path.join('.'), path[0]!].map(looseName);
 
-/** The index of the one name that fits, or -1. A name that is exactly another wanted column's fits only that. */
-export function matchName(name: string, names: readonly string[], wanted: readonly WantedColumn[], file: string) {
+/**
+ * The index of the one name that fits, or -1. A name that is exactly another wanted column's fits only that, unless that
+ * column was removed. With no `file` to blame, several names that fit count as none.
+ */
+export function matchName(name: string, names: readonly string[], wanted: readonly WantedColumn[], file?: string) {
   const loose = looseName(name);
   const fits = names.includes(name)
     ? (other: string) => other === name
-    : (other: string) => loose !== '' && looseName(other) === loose && !wanted.some((each) => each.name === other);
+    : (other: string) =>
+        loose !== '' && looseName(other) === loose && !wanted.some((each) => each.name === other && !each.isRemoved);
   const found = names.filter(fits);
   if (found.length <= 1) return names.findIndex(fits);
+  if (file === undefined) return -1;
   throw invalid(`${file}: the columns ${found.map(show).join(' and ')} both fit ${show(name)}. Rename or remove one.`);
 }
 

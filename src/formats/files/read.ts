@@ -68,6 +68,7 @@ async function convert(context: ReadContext, parts: readonly Part[], pointsMayGr
   }
   const resolved = new Map<number, string>();
   for (const [index, table] of odd) {
+    if (marks.get(index) === null) continue;
     const lookup = await resolveOdd(context, rows, index, table, context.options.decimal ?? marks.get(index) ?? '.');
     if (lookup) resolved.set(index, lookup);
   }
@@ -77,9 +78,14 @@ async function convert(context: ReadContext, parts: readonly Part[], pointsMayGr
 /** The rows with their odd values filled in, and a `problem` on the bad ones. */
 async function judge({ workspace, request }: ReadContext, rows: Rows, resolved: ReadonlyMap<number, string>) {
   const indexes = [...resolved.keys()];
-  const values = indexes.map((i) => `coalesce(value${i}, lookup${i}.value) AS value${i}`);
+  const removed = indexes.filter((i) => request.columns[i]!.isRemoved);
+  const values = [
+    ...indexes.map((i) => `coalesce(value${i}, lookup${i}.value) AS value${i}`),
+    // Its unusable value counts as left out, and not as a null that clears a table's column.
+    ...removed.map((i) => `has${i} AND lookup${i}.problem IS NULL AS has${i}`),
+  ];
   const joins = indexes.map((i) => `LEFT JOIN ${resolved.get(i)} AS lookup${i} ON odd${i} = lookup${i}.odd`);
-  const problems = [...indexes.map((i) => `lookup${i}.problem`), 'NULL::VARCHAR'];
+  const problems = [...indexes.filter((i) => !removed.includes(i)).map((i) => `lookup${i}.problem`), 'NULL::VARCHAR'];
   const table = workspace.name('judged');
   await workspace.run(`CREATE TABLE ${table} AS
     SELECT COLUMNS(lambda name: name NOT LIKE 'odd%'), coalesce(odd_problem, ${firstOf(request.columns.flatMap(rules))}) AS problem

@@ -42,6 +42,7 @@ export async function resolveOdd(context: ReadContext, rows: Rows, index: number
   const column = request.columns[index]!;
   const isTime = typeOf(column.type).notation === 'time';
   const dateOrder = isTime ? await settleDateOrder(context, rows, index, odd) : undefined;
+  if (dateOrder === null) return undefined;
   const conventions = { decimal, dateOrder, fromWall: wallClock(context, column.name) };
   const writer = await workspace.createTable('resolved', [
     { name: 'id', type: 'int' },

@@ -45,7 +45,9 @@ function fieldIn(cell: TypedSql, path: readonly string[]): TypedSql {
 function findCell({ request }: ReadContext, wanted: WantedColumn, columns: Scan['columns'], file: string) {
   const names = columns.map(({ name }) => name);
   const find = (name: string) =>
-    wanted.exactName && !names.includes(name) ? -1 : matchName(name, names, request.columns, file);
+    wanted.exactName && !names.includes(name)
+      ? -1
+      : matchName(name, names, request.columns, wanted.isRemoved ? undefined : file);
   const [top, ...steps] = wanted.path as [string, ...string[]];
   const direct = [wanted.name, wanted.path.join('.')].map(find).find((index) => index >= 0) ?? -1;
   const parent = steps.length > 0 || top !== wanted.name ? find(top) : -1;

@@ -1,7 +1,15 @@
 /** A database's change stream. Views read its rows as they stand, or its changes as events. */
 import { beforeColumn, CHANGE, changeComputedColumn, type Layout, SYSTEM } from '../layout.js';
 import type { FeedColumn, SourcePlan } from '../plan.js';
-import { computedLayout, declaredLayout, type FeedKind, rowColumns, type SourceKind, underOwnName } from './kind.js';
+import {
+  computedLayout,
+  declaredLayout,
+  type FeedKind,
+  rowColumns,
+  type SourceKind,
+  underOwnName,
+  visibleColumns,
+} from './kind.js';
 
 const CHANGE_LAYOUT: Layout = [
   { name: CHANGE.op, type: 'string' },
@@ -17,7 +25,7 @@ const CHANGE_LAYOUT: Layout = [
 
 /** What `.changes` offers before its own computed columns. `op`, `ts` and `before_ts` hide columns so named. */
 function changeColumns(source: SourcePlan): FeedColumn[] {
-  const row = rowColumns(source);
+  const row = rowColumns({ ...source, columns: visibleColumns(source) });
   const all: FeedColumn[] = [
     { name: 'op', type: 'string', stored: CHANGE.op },
     { name: 'ts', type: 'timestamp', stored: CHANGE.time },
@@ -41,12 +49,13 @@ export const changeStream: SourceKind = {
   versionsRows: true,
   layout(source, fingerprints) {
     const declared = declaredLayout(source);
-    const before = declared.map(({ name, type }) => ({ name, type, stored: beforeColumn(name) }));
+    const visible = visibleColumns(source);
+    const before = visible.map(({ name, type }) => ({ name, type, stored: beforeColumn(name) }));
     return [
       ...declared,
-      ...before.map(({ stored, type }) => ({ name: stored, type })),
+      ...declared.map(({ name, type }) => ({ name: beforeColumn(name), type })),
       ...CHANGE_LAYOUT,
-      ...computedLayout(source.computed, declared.map(underOwnName), fingerprints),
+      ...computedLayout(source.computed, visible.map(underOwnName), fingerprints),
       ...computedLayout(source.computed, before, fingerprints, beforeColumn),
       ...computedLayout(source.changeComputed, changeColumns(source), fingerprints, changeComputedColumn),
     ];

@@ -1,6 +1,14 @@
 /** An event source: each record is a fact that never changes. */
 import { SYSTEM } from '../layout.js';
-import { computedLayout, declaredLayout, type FeedKind, rowColumns, type SourceKind, underOwnName } from './kind.js';
+import {
+  computedLayout,
+  declaredLayout,
+  type FeedKind,
+  rowColumns,
+  type SourceKind,
+  underOwnName,
+  visibleColumns,
+} from './kind.js';
 
 export const eventSource: SourceKind = {
   label: 'events',
@@ -15,7 +23,7 @@ export const eventSource: SourceKind = {
   versionsRows: false,
   layout: (source, fingerprints) => [
     ...declaredLayout(source),
-    ...computedLayout(source.computed, source.columns.map(underOwnName), fingerprints),
+    ...computedLayout(source.computed, visibleColumns(source).map(underOwnName), fingerprints),
   ],
 };
 

@@ -1,6 +1,6 @@
 /** What tells one kind of source, or one feed, from another. Other code asks these, and never tests a name. */
 import type { Fingerprints, Layout } from '../layout.js';
-import type { ComputedColumn, Feed, FeedColumn, SourcePlan } from '../plan.js';
+import type { ComputedColumn, DeclaredColumn, Feed, FeedColumn, SourcePlan } from '../plan.js';
 import type { Column } from '../values.js';
 
 export interface SourceKind {
@@ -48,6 +48,10 @@ export const rowColumns = (source: SourcePlan): FeedColumn[] =>
 
 export const declaredLayout = (source: SourcePlan): Column[] =>
   source.columns.map(({ name, type }) => ({ name, type }));
+
+/** The declared columns that functions see. */
+export const visibleColumns = (source: SourcePlan): DeclaredColumn[] =>
+  source.columns.filter(({ isRemoved }) => !isRemoved);
 
 /** Computed columns that see `from`, under the names that `stored` gives them in history. */
 export function computedLayout(

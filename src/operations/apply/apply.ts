@@ -8,6 +8,7 @@ import type { ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
 import { AS_WRITTEN, needsPublish } from '../../storage/history/publishes.js';
 import { type Definitions, viewFingerprint } from '../../storage/registry/definitions.js';
+import { removalsAfter } from '../../storage/registry/removals.js';
 import { differingViews } from '../../storage/registry/stand-in.js';
 import { REGISTRY_BACKUP_PREFIX, type RegistryState, type ViewVersion } from '../../storage/registry/state.js';
 import { saveDefinitions, updateRegistry, viewsOfRelease } from '../../storage/registry/update.js';
@@ -23,6 +24,8 @@ import { storeComputed } from './store-computed.js';
 export interface ApplyOptions {
   /** Changes or drops features that an aliased model version uses. */
   readonly force?: boolean;
+  /** Ends at once the week for which removed columns and sources are still recorded, those removed earlier included. */
+  readonly stopRecording?: boolean;
   /** For storing the results of changed `computed` functions. Maintenance stores those that it leaves. */
   readonly deadline?: Deadline;
 }
@@ -57,7 +60,8 @@ export async function registerRelease(store: Store, definitions: Definitions, op
   store.registry.offer(definitions);
   await updateRegistry(store, async (state) => {
     const newest = state.next ?? state.serving;
-    if (newest?.definitions === definitions.id && differingViews(newest, definitions).length === 0) return null;
+    if (newest?.definitions === definitions.id && differingViews(newest, definitions).length === 0)
+      return options.stopRecording && state.removals.length > 0 ? { ...state, removals: [] } : null;
     if (state.epoch === 1) await checkNotLost(store);
     const refusals = await refusalsOf(store, state, catalog);
     if (!options.force) refusals.push(...(await modelRefusal(store, definitions)));
@@ -71,9 +75,11 @@ export async function registerRelease(store: Store, definitions: Definitions, op
     const views = Object.fromEntries([...catalog.views].map(([name, view]) => [name, versionOf(view)]));
     const release = { ...(await saveDefinitions(store, definitions)), views };
     const mustFill = [...catalog.views.keys()].some((view) => isUnfilled(state, release, view));
+    const before = (await store.registry.load(newest))?.loaded.catalog;
     const after = {
       ...(await keepingServedRows(store, state, definitions)),
       sources: shapesAfter(state.sources, catalog),
+      removals: options.stopRecording ? [] : removalsAfter(state.removals, before, catalog, state.changedAt),
     };
     return mustFill ? { ...after, next: release } : { ...after, serving: release, next: null };
   });

@@ -23,12 +23,14 @@ function linesOf(noun: string, { name, change, parts, backfill }: DefinitionChan
   return [`${SIGNS[change]} ${noun} ${name}: ${change}${remark}`, ...parts.flatMap(partLines)];
 }
 
-export function describePlan({ sources, views, sets, models, waiting, unfinished }: Plan, isForced = false): string {
+export function describePlan(plan: Plan, isForced = false): string {
+  const { sources, views, sets, models, destructive, recorded, waiting, unfinished } = plan;
   const changes = [
     ...sources.flatMap((source) => linesOf('source', source)),
     ...views.flatMap((view) => linesOf('view', view)),
     ...sets.flatMap((set) => linesOf('feature set', set)),
     ...models.map((model) => `! model ${describeAffected(model)}`),
+    ...destructive.map(({ name, effect }) => `! destructive: ${name}: ${effect}`),
   ];
   return [
     ...(changes.length > 0 ? changes : ['No changes.']),
@@ -36,6 +38,10 @@ export function describePlan({ sources, views, sets, models, waiting, unfinished
       ? ['A model in service is affected, so "apply" needs --force.']
       : []),
     ...(unfinished ? ['An earlier change is still being carried out. "headwater apply" finishes it.'] : []),
+    ...recorded.map(
+      ({ source, column, until }) =>
+        `${source}${column ? `.${column}` : ''} was removed, and is still recorded until ${until}.`,
+    ),
     ...waiting
       .filter(({ rows, files }) => rows + files > 0)
       .map(

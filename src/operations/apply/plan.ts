@@ -9,11 +9,13 @@ import { reachMs } from '../../kernel/windows/edge.js';
 import { needsPublish } from '../../storage/history/publishes.js';
 import { listRevisions } from '../../storage/history/revisions.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
-import type { Snapshot } from '../../storage/registry/registry.js';
+import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
+import { removalsAfter } from '../../storage/registry/removals.js';
 import type { Store } from '../../storage/store.js';
 import { hasUnfinished } from '../finish-changes.js';
 import { waitingDrops } from '../tables/drops.js';
-import { checkNotLost, keptVersion } from './apply.js';
+import { type ApplyOptions, checkNotLost, keptVersion } from './apply.js';
+import { type DestructiveChange, destructiveChanges, type Recorded, recordedOf, stopping } from './destructive.js';
 import { fileWarnings } from './file-warnings.js';
 import { hasHistory, refusalsOf } from './refusals.js';
 
@@ -39,6 +41,9 @@ export interface Plan {
   readonly views: readonly (DefinitionChange & { readonly backfill: boolean })[];
   readonly sets: readonly DefinitionChange[];
   readonly models: readonly AffectedModel[];
+  readonly destructive: readonly DestructiveChange[];
+  /** What earlier files removed, and is still recorded after this one. */
+  readonly recorded: readonly Recorded[];
   /** For each table that waits for publishes: its unpublished rows, and its dropped files yet to be imported. */
   readonly waiting: readonly { readonly table: string; readonly rows: number; readonly files: number }[];
   /** An earlier change has not ended. */
@@ -77,6 +82,7 @@ function sourceParts({ layouts }: Definitions, source: SourcePlan): Parts {
   const options = {
     '(id)': id,
     '(timestamp)': timestamp,
+    '(table)': source.tables?.join(', '),
     '(watermark)': duration(watermarkMs),
     '(retention)': duration(retentionMs),
   };
@@ -171,7 +177,11 @@ async function waitingOf(store: Store, snapshot: Snapshot): Promise<Plan['waitin
   return waiting;
 }
 
-export async function planChanges(store: Store, definitions: Definitions): Promise<Plan> {
+export async function planChanges(
+  store: Store,
+  definitions: Definitions,
+  { stopRecording }: ApplyOptions = {},
+): Promise<Plan> {
   store.registry.offer(definitions);
   const snapshot = await store.registry.refresh();
   if (snapshot.epoch === 0) await checkNotLost(store);
@@ -184,6 +194,8 @@ export async function planChanges(store: Store, definitions: Definitions): Promi
     if (backfill || changed.has(name))
       views.push({ name, change: 'changed' as const, parts: [], ...changed.get(name), backfill });
   }
+  const recorded = recordedOf(removalsAfter(snapshot.removals, undefined, catalog, store.clock.now()));
+  const destructive = destructiveChanges(releasesOf(snapshot)[0]?.loaded.catalog, catalog, stopRecording);
   return {
     sources: changesOf(
       versions,
@@ -197,6 +209,8 @@ export async function planChanges(store: Store, definitions: Definitions): Promi
       (version, set) => featureParts(tracerOf(version).set(set)),
     ),
     models: await modelsAffected(store, definitions),
+    destructive: stopRecording ? [...destructive, ...recorded.map(stopping)] : destructive,
+    recorded: stopRecording ? [] : recorded,
     waiting: await waitingOf(store, snapshot),
     unfinished: hasUnfinished(snapshot),
     warnings: [

@@ -6,6 +6,7 @@ import { coerceColumn } from '../../kernel/record.js';
 import { typeOf } from '../../kernel/types/index.js';
 import type { Column, Scalar } from '../../kernel/values.js';
 import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
+import { removedColumns } from '../../storage/registry/removals.js';
 
 export interface KeyPart extends Column {
   readonly value: Scalar;
@@ -20,7 +21,7 @@ export type Key = readonly KeyPart[];
 function columnsOf(snapshot: Snapshot, source: string): (Column & { path?: readonly string[] })[] {
   const [plan] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(source) ?? []);
   const past = Object.entries(snapshot.sources[source]!.columns).map(([name, type]) => ({ name, type }));
-  return [...(plan?.columns ?? []), ...(plan?.computed ?? []), ...past];
+  return [...(plan?.columns ?? []), ...(plan?.computed ?? []), ...removedColumns(snapshot.removals, source), ...past];
 }
 
 /** By source: the entity's key, in that source's types. A source that lacks a column, or cannot hold its value, is left out. */

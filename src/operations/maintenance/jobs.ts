@@ -11,9 +11,10 @@ const EVERY_MINUTE = { cron: '* * * * *', timezone: 'UTC' };
 const HOURLY = { cron: '17 * * * *', timezone: 'UTC' };
 const DAILY = { cron: '47 2 * * *', timezone: 'UTC' };
 
-export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJob[] {
+/** `sources` are all whose records are taken in, defined or not. */
+export function scheduledJobs(catalog: Catalog, sources: readonly string[], delegate?: Delegate): ScheduledJob[] {
   // First, as the others find their files by it.
-  const jobs: ScheduledJob[] = [...catalog.sources.keys()].map((source) => ({
+  const jobs: ScheduledJob[] = sources.map((source) => ({
     name: `index/${source}`,
     schedule: EVERY_MINUTE,
     run: (store, deadline) => updateIndex(store, source, deadline),
@@ -34,7 +35,7 @@ export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJ
       run: async (store, deadline) => (await import('./retention.js')).expireEvents(store, name, deadline),
     });
   }
-  for (const source of catalog.sources.keys()) {
+  for (const source of sources) {
     jobs.push({
       name: `compact/${source}`,
       schedule: HOURLY,
@@ -55,7 +56,7 @@ export function scheduledJobs(catalog: Catalog, delegate?: Delegate): ScheduledJ
         (await import('../../extensions/materialize/materialize.js')).materialize(store, { view, deadline }),
     });
   }
-  for (const source of catalog.sources.keys()) {
+  for (const source of sources) {
     jobs.push(
       {
         name: `apply-times/${source}`,

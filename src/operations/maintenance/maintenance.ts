@@ -1,7 +1,7 @@
 /** Finishes what writers left behind. It runs every minute on AWS, and in `dev`. */
 
 import { withLease } from '../../storage/lease.js';
-import { releasesOf } from '../../storage/registry/registry.js';
+import { recordedSources } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { Deadline } from '../../storage/support/deadline.js';
 import { tryAll } from '../../storage/support/try-all.js';
@@ -29,7 +29,7 @@ async function takeDrops(store: Store, source: string, deadline: Deadline): Prom
 /** Long work holds a lease, so the next minute's maintenance passes it by and gets to whatever waits behind it. */
 export async function runMaintenance(store: Store, delegate?: Delegate): Promise<void> {
   const snapshot = await store.registry.refresh();
-  const sources = [...new Set(releasesOf(snapshot).flatMap(({ loaded }) => [...loaded.catalog.sources.keys()]))];
+  const sources = recordedSources(snapshot);
   const starting = Deadline.after(store.clock, STARTING_MS);
   const turn = () => Deadline.after(store.clock, TURN_MS);
   const steps = [
@@ -37,7 +37,9 @@ export async function runMaintenance(store: Store, delegate?: Delegate): Promise
     ...sources.map((source) => () => finishImport(store, source, ABANDONED_MS)),
     () => hasUnfinished(snapshot) && withLease(store, 'changes', () => finishChanges(store, undefined, delegate)),
     ...sources.map((source) => () => takeDrops(store, source, turn())),
-    () => snapshot.serving && runDueJobs(store, scheduledJobs(snapshot.serving.loaded.catalog, delegate), starting),
+    () =>
+      snapshot.serving &&
+      runDueJobs(store, scheduledJobs(snapshot.serving.loaded.catalog, sources, delegate), starting),
   ].map((step) => () => starting.shouldStop() || step());
   await tryAll([...steps, () => dropRetired(store, undefined, turn())], (step: () => unknown) => step());
 }

@@ -6,6 +6,7 @@ import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { findFiles, type IndexedFile } from '../../storage/history/index/files.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
+import { removedSource } from '../../storage/registry/removals.js';
 import type { RegistryState, SourceShape } from '../../storage/registry/state.js';
 import type { Store } from '../../storage/store.js';
 
@@ -31,13 +32,13 @@ export async function wholeHistory(
   store: Store,
   workspace: Workspace,
   source: string,
-  { sources }: RegistryState,
+  { sources, removals }: RegistryState,
   definitions: readonly Definitions[],
   { columns = [], log, isPassed = () => false }: Choice = {},
 ): Promise<WholeHistory> {
   const newest = definitions.find(({ layouts }) => layouts.has(source));
   const shape = getOwn(sources, source)!;
-  const plan = newest?.catalog.sources.get(source);
+  const plan = newest?.catalog.sources.get(source) ?? removedSource(removals, source);
   const { files, frontier } = await findFiles(store.objects, source);
   const layout: LayoutColumn[] = [...(newest?.layouts.get(source) ?? [])];
   const add = (column: LayoutColumn): void => {

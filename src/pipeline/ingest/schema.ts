@@ -1,12 +1,14 @@
 import { findSource, requiredColumns } from '../../definitions/catalog/catalog.js';
 import type { WantedColumn } from '../../formats/files/types.js';
-import { indexIn, type Layout } from '../../kernel/layout.js';
-import type { SourcePlan } from '../../kernel/plan.js';
+import { keptName } from '../../kernel/computed.js';
+import type { Layout } from '../../kernel/layout.js';
+import type { DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
 import { layoutOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
-import { releasesOf, type Snapshot, servingRelease } from '../../storage/registry/registry.js';
+import { recordedSource, releasesOf, type Snapshot, servingRelease } from '../../storage/registry/registry.js';
+import { removedColumns } from '../../storage/registry/removals.js';
 
-/** The columns with which a source's records are taken in now, across the releases that are live. */
+/** The columns with which a source's records are taken in now, across the live releases and what they have removed. */
 export interface IngestSchema {
   readonly source: SourcePlan;
   readonly layout: Layout;
@@ -18,15 +20,31 @@ export interface IngestSchema {
 
 const schemas = new WeakMap<Snapshot, Map<string, IngestSchema>>();
 
+/** Adds those that the source does not declare. One whose name is taken is stored under the name that history keeps. */
+function withColumns(source: SourcePlan, others: readonly DeclaredColumn[]): SourcePlan {
+  const columns = [...source.columns];
+  const declared = new Set(columns.map(({ name }) => name));
+  for (const column of others) {
+    if (declared.has(column.name)) continue;
+    declared.add(column.name);
+    // SQL does not tell names apart by case.
+    const isFree = (name: string): boolean =>
+      ![...columns, ...source.computed].some((other) => other.name.toLowerCase() === name.toLowerCase());
+    const name = [column.name, keptName(column)].find(isFree);
+    if (name !== undefined) columns.push({ ...column, name });
+  }
+  return { ...source, columns };
+}
+
 function makeSchema(snapshot: Snapshot, name: string): IngestSchema {
   const all = releasesOf(snapshot).map(({ loaded }) => loaded);
   const having = all.filter(({ catalog }) => catalog.sources.has(name));
   const newest = having[0] ?? all[0] ?? servingRelease(snapshot).loaded;
-  const plan = findSource(newest.catalog, name);
+  const plan = recordedSource(snapshot, name) ?? findSource(newest.catalog, name);
   // While a release is being filled, the one still serving needs the columns that it drops.
   const older = having[1]?.catalog.sources.get(name)?.columns ?? [];
-  const dropped = older.filter((column) => indexIn([...plan.columns, ...plan.computed], column.name) < 0);
-  const source = { ...plan, columns: [...plan.columns, ...dropped] };
+  const removed = removedColumns(snapshot.removals, name).map((column) => ({ ...column, isRemoved: true }));
+  const source = withColumns(plan, [...older, ...removed]);
   const layout = layoutOf(source, getOwn(newest.bundle.computed, name) ?? {});
   const views = [...newest.catalog.views.values()].filter((view) => view.source === plan);
   const keys = new Set([

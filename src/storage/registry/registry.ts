@@ -1,7 +1,9 @@
 import { HeadwaterError, show } from '../../kernel/errors.js';
+import type { SourcePlan } from '../../kernel/plan.js';
 import { joinParts, partKeys } from '../blobs.js';
 import type { Clock, OnlineStore } from '../ports.js';
 import { type Bundle, type Definitions, loadDefinitions, UnloadableDefinitions } from './definitions.js';
+import { removedSource, removedSources } from './removals.js';
 import { differingViews, standIn } from './stand-in.js';
 import {
   decodeRegistry,
@@ -73,6 +75,8 @@ export class Registry {
       const next = await this.load(state.next);
       snapshot = { ...state, serving: await this.load(state.serving, next?.loaded), next };
     }
+    if (snapshot.removals.some(({ until }) => until <= readAt))
+      snapshot = { ...snapshot, removals: snapshot.removals.filter(({ until }) => until > readAt) };
     this.#cached = { snapshot, version: item?.version, readAt };
     return snapshot;
   }
@@ -102,6 +106,18 @@ export class Registry {
 /** The releases that writers keep up to date, newest first. */
 export function releasesOf({ serving, next }: Snapshot): LoadedRelease[] {
   return [next, serving].filter((release) => release !== null);
+}
+
+/** The sources whose records are taken in: those of the releases, and those that were lately removed. */
+export function recordedSources(snapshot: Snapshot): string[] {
+  const defined = releasesOf(snapshot).flatMap(({ loaded }) => [...loaded.catalog.sources.keys()]);
+  return [...new Set([...defined, ...removedSources(snapshot.removals)])];
+}
+
+/** The newest plan of one of `recordedSources`. */
+export function recordedSource(snapshot: Snapshot, name: string): SourcePlan | undefined {
+  const [defined] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(name) ?? []);
+  return defined ?? removedSource(snapshot.removals, name);
 }
 
 export function servingRelease({ serving, next }: Snapshot): LoadedRelease {

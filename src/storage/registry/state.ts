@@ -7,6 +7,7 @@ import { decodeDocument } from '../documents.js';
 import type { Frontier } from '../history/listing.js';
 import type { Publish } from '../history/publishes.js';
 import type { Erasure, Undo } from '../history/revisions.js';
+import type { Removal } from './removals.js';
 
 export interface ViewVersion {
   readonly fingerprint: string;
@@ -36,6 +37,8 @@ export interface RegistryState {
   readonly next: Release | null;
   /** For every source there has been: what its history holds, and so what a later release must agree with. */
   readonly sources: Readonly<Record<string, SourceShape>>;
+  /** Columns and sources that are no longer defined, and are still recorded. */
+  readonly removals: readonly Removal[];
   /** Generations that no release uses any more, whose items are yet to be deleted. */
   readonly retired: readonly { readonly view: string; readonly generation: number; readonly at: number }[];
   /** By table: its last publish. */
@@ -75,6 +78,7 @@ export const EMPTY_REGISTRY: RegistryState = {
   serving: null,
   next: null,
   sources: {},
+  removals: [],
   retired: [],
   published: {},
   publishing: [],

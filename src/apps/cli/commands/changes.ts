@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { HeadwaterError } from '../../../kernel/errors.js';
+import { plural } from '../../../kernel/plural.js';
 import { applyDefinitions } from '../../../operations/apply/apply.js';
 import type { Plan } from '../../../operations/apply/plan.js';
 import type { Correction } from '../../../operations/rebuild.js';
@@ -9,16 +10,20 @@ import { dropRetired } from '../../../operations/releases/retired.js';
 import type { Definitions } from '../../../storage/registry/definitions.js';
 import type { Store } from '../../../storage/store.js';
 import { Deadline } from '../../../storage/support/deadline.js';
+import { canAsk, confirm } from '../confirm.js';
 import { featureFileOf, readFeatureFile, type StoreFlags, withContext } from '../context.js';
 import { note, print, printJson, showProgress, warn } from '../output.js';
 
 interface Flags {
   readonly json?: true;
   readonly force?: true;
+  readonly stopRecording?: true;
+  readonly yes?: true;
 }
 
-async function showPlan(store: Store, definitions: Definitions, { json, force }: Flags): Promise<Plan> {
-  const plan = await (await import('../../../operations/apply/plan.js')).planChanges(store, definitions);
+async function showPlan(store: Store, definitions: Definitions, flags: Flags): Promise<Plan> {
+  const { json, force } = flags;
+  const plan = await (await import('../../../operations/apply/plan.js')).planChanges(store, definitions, flags);
   if (json) printJson(plan);
   else print((await import('../../../operations/apply/describe-plan.js')).describePlan(plan, force));
   for (const warning of plan.warnings) warn(warning);
@@ -34,12 +39,20 @@ async function runPlan(flags: Flags, command: Command): Promise<void> {
 /** A deployed store's history can be far too large to rewrite from here. */
 const STORING_MS = 60_000;
 
+async function askFirst(destructive: Plan['destructive']): Promise<void> {
+  // The plan has gone elsewhere.
+  if (!process.stdout.isTTY) for (const { name, effect } of destructive) note(`${name}: ${effect}`);
+  if (await confirm(`Apply ${plural(destructive.length, 'destructive change')}?`)) return;
+  throw new HeadwaterError('conflict', 'Nothing was applied. Answer yes, or pass --yes, to go ahead.');
+}
+
 async function runApply(flags: Flags, command: Command): Promise<void> {
   const { definitions } = await readFeatureFile(command.optsWithGlobals());
   await withContext(
     command,
     async ({ store, stack }) => {
-      const { sources } = await showPlan(store, definitions, flags);
+      const { sources, destructive } = await showPlan(store, definitions, flags);
+      if (destructive.length > 0 && !flags.yes && canAsk()) await askFirst(destructive);
       const deadline = stack && Deadline.after(store.clock, STORING_MS);
       await applyDefinitions(store, definitions, showProgress, { ...flags, deadline });
       if (!stack) await dropRetired(store, 0);
@@ -75,6 +88,8 @@ export function addChanges(program: Command): void {
     .command('apply')
     .description('make the store follow the feature file, filling changed views from history')
     .option('--force', 'change or drop features that a model in service uses')
+    .option('--yes', 'do not ask before a destructive change; without a terminal it never asks')
+    .option('--stop-recording', 'stop recording removed columns and sources now, and not after a week')
     .option('--json', 'print the plan as JSON')
     .action(runApply);
   program.command('rebuild').description('restore the online store from history').action(runRebuild);

@@ -5,7 +5,7 @@ import { dropFailure, failedDrops } from '../../../operations/tables/drops.js';
 import { readCursor } from '../../../pipeline/ingest/log/cursor.js';
 import { ingestSchemaOf } from '../../../pipeline/ingest/schema.js';
 import { IMPORT_LOG } from '../../../storage/history/keys.js';
-import { type Context, withContext } from '../context.js';
+import { type Context, warnIfRemoved, withContext } from '../context.js';
 import { note, printJson, showProgress, warn, warnOfBadRows } from '../output.js';
 import { readOptionsOf, withReadFlags } from '../read-flags.js';
 
@@ -52,7 +52,9 @@ async function runImport(
     const usage = 'Give a source and its files, as in "headwater import orders orders.csv", or only --undo ID.';
     throw new HeadwaterError('invalid_input', usage);
   }
-  const work = async ({ store }: Context) => {
+  const work = async (context: Context) => {
+    const { store } = context;
+    await warnIfRemoved(context, source);
     const { findFiles } = await import('../../../formats/files/inputs.js');
     const { importFiles } = await import('../../../pipeline/ingest/import/import.js');
     const { repeatedFiles, skipped, warnings, ...counts } = await importFiles(store, {

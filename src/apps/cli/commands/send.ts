@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { InputFile } from '../../../formats/files/inputs.js';
 import type { ReadOptions } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
-import { type Context, withContext } from '../context.js';
+import { type Context, warnIfRemoved, withContext } from '../context.js';
 import { note, noteSetAside, printJson, showProgress, warn, warnOfEachBadRow } from '../output.js';
 import { readOptionsOf, withReadFlags } from '../read-flags.js';
 
@@ -51,6 +51,7 @@ async function runSend(source: string, pattern: string | undefined, flags: ReadO
     const { ingestSchemaOf } = await import('../../../pipeline/ingest/schema.js');
     // A wrong name is refused at once, however long a pipe stays silent.
     ingestSchemaOf(await context.store.registry.current(), source);
+    await warnIfRemoved(context, source);
     const files = isStdin ? fileChunks(process.stdin, 'stdin', context.store.scratch) : await findFiles([pattern]);
     await sendAll(context, source, files, readOptionsOf(flags));
   };

@@ -119,8 +119,19 @@ function recordMaker({ source, layout, keyIndexes }: IngestSchema) {
   };
 }
 
-function checkSize(version: RowVersion): RowVersion {
-  if (Buffer.byteLength(JSON.stringify(version.values)) <= LIMITS.changeRowBytes) return version;
+const fits = ({ values }: RowVersion): boolean => Buffer.byteLength(JSON.stringify(values)) <= LIMITS.changeRowBytes;
+
+/** A row that is too large first loses its removed columns, in the record too. */
+function fittingVersion(
+  { columns }: SourcePlan,
+  record: HistoryRecord,
+  versionOf: (record: HistoryRecord) => RowVersion,
+) {
+  let version = versionOf(record);
+  if (fits(version)) return version;
+  for (const [index, { isRemoved }] of columns.entries()) if (isRemoved) record.values[index] = null;
+  version = versionOf(record);
+  if (fits(version)) return version;
   const message = `The row is larger than the limit of ${LIMITS.changeRowBytes} bytes. Leave its large columns out of the schema.`;
   throw new HeadwaterError('limit_exceeded', message);
 }
@@ -171,7 +182,11 @@ export async function decideDecodedChanges(
         const seq = sequenceOf(next.previous.logNumber, next.previous.records + records.length + offset);
         const current = rows.get(key);
         const record = makeRecord({ ...arrived, change: fillKeyChange(arrived.change, current) }, current, seq);
-        return { key, record, version: record.status === 'counted' && checkSize(versionOf(record)) };
+        return {
+          key,
+          record,
+          version: record.status === 'counted' && fittingVersion(schema.source, record, versionOf),
+        };
       });
       for (const { key, record, version } of made) {
         if (version) rows.set(key, version);

@@ -5,7 +5,7 @@ import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { checkNesting, isRecord } from '../../../kernel/json.js';
 import { checkKeyLength } from '../../../kernel/keys.js';
 import { type HistoryRecord, indexIn } from '../../../kernel/layout.js';
-import { coerceColumn, fieldOf } from '../../../kernel/record.js';
+import { columnValue } from '../../../kernel/record.js';
 import { kindOf } from '../../../kernel/sources/index.js';
 import type { Value } from '../../../kernel/values.js';
 import { sequenceOf } from '../../../storage/history/header.js';
@@ -33,10 +33,9 @@ function recordReader({ source, layout, keyIndexes }: IngestSchema): (record: un
     const values: Value[] = [];
     let cleared: string[] | null = null;
     for (const column of source.columns) {
-      const field = fieldOf(record, column);
-      const value = coerceColumn(field, column);
-      if (value === null && field !== undefined && clearsColumns) cleared = [...(cleared ?? []), column.name];
-      values.push(value);
+      const value = columnValue(record, column);
+      if (value === null && clearsColumns) cleared = [...(cleared ?? []), column.name];
+      values.push(value ?? null);
     }
     if (clearsColumns) values.push(cleared);
     for (const index of needed) {

@@ -11,7 +11,7 @@ import { recordsOf } from '../../../storage/history/records.js';
 import { relationOf, type StagedFile, stageListed } from '../../../storage/history/scan.js';
 import { fillView } from '../../../storage/online/fill.js';
 import { targetsOf } from '../../../storage/online/targets.js';
-import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
+import { recordedSource, type Snapshot } from '../../../storage/registry/registry.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { mapAll } from '../../../storage/support/map-all.js';
 import { CLAIM_BATCHES_AT_ONCE, COPY_WINDOW_MS } from '../deduplication/claims.js';
@@ -23,7 +23,7 @@ function lockedRecords(snapshot: Snapshot, { source, columns, committedAt }: Com
   if (indexIn(columns, CHANGE.revision) >= 0) {
     return { columns, clauses: `WHERE ${SYSTEM.status} = 'counted' ORDER BY ${CHANGE.revision} DESC`, concurrency: 1 };
   }
-  const [id] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(source)?.id ?? []);
+  const id = recordedSource(snapshot, source)?.id;
   const column = columns.find(({ name }) => name === id);
   const isRecent = `${SYSTEM.knownTime} >= ${literal(committedAt - COPY_WINDOW_MS, 'timestamp')}`;
   return (

@@ -1,9 +1,11 @@
 /** Runs a source's `computed` functions over the rows of an import. */
+
 import type { BadRow, ReadResult } from '../../../formats/files/types.js';
 import { computer } from '../../../kernel/computed.js';
 import { HeadwaterError, messageOf } from '../../../kernel/errors.js';
 import type { SourcePlan } from '../../../kernel/plan.js';
 import { layoutOf } from '../../../kernel/sources/index.js';
+import { visibleColumns } from '../../../kernel/sources/kind.js';
 import type { Value } from '../../../kernel/values.js';
 import { identifier } from '../../../storage/duckdb/text.js';
 import { transpose } from '../../../storage/duckdb/workspace.js';
@@ -14,7 +16,7 @@ import type { ImportJob } from './prepared.js';
 function narrowed(source: SourcePlan): SourcePlan {
   const reads = source.computed.map(({ value }) => fieldsRead(value));
   const names = new Set(reads.flatMap((fields) => [...(fields ?? [])]));
-  const columns = source.columns.filter(({ name }) => names.has(name));
+  const columns = visibleColumns(source).filter(({ name }) => names.has(name));
   // Any other name, such as `valueOf`, can reach them all.
   const isSure = !reads.includes(null) && columns.length === names.size;
   return isSure && columns.length > 0 ? { ...source, columns } : source;

@@ -6,6 +6,7 @@ import { HeadwaterError, show } from '../../../kernel/errors.js';
 import { indexIn, SYSTEM } from '../../../kernel/layout.js';
 import { plural } from '../../../kernel/plural.js';
 import { kindOf } from '../../../kernel/sources/index.js';
+import { visibleColumns } from '../../../kernel/sources/kind.js';
 import type { Value } from '../../../kernel/values.js';
 import { identifier, literal } from '../../../storage/duckdb/text.js';
 import { sequenceOf } from '../../../storage/history/header.js';
@@ -30,7 +31,7 @@ function importColumns({ schema, knownAt }: ImportJob): WantedColumn[] {
   const columns = wantedColumns(schema);
   if (!knownAt || !('column' in knownAt)) return columns;
   const name = knownAt.column;
-  const needed = { required: true, notNull: true };
+  const needed = { required: true, notNull: true, isRemoved: false };
   if (indexIn(schema.layout, name) < 0)
     return [...columns, { name, type: 'timestamp', path: name.split('.'), ...needed }];
   if (columns[indexIn(columns, name)]?.type !== 'timestamp') {
@@ -118,7 +119,9 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
   const isCopy = copies && (await workspace.count(copies)) > 0 ? `${ROW} IN (FROM ${copies})` : 'false';
   const lag = `epoch_ms(${SYSTEM.knownTime}) - epoch_ms(${SYSTEM.eventTime})`;
   const isLate = source.watermarkMs === null ? 'false' : `${lag} > ${source.watermarkMs}`;
-  const unread = source.columns.filter(({ name }) => !clearsColumns && !read.present.has(name)).map(({ name }) => name);
+  const unread = visibleColumns(source)
+    .filter(({ name }) => !clearsColumns && !read.present.has(name))
+    .map(({ name }) => name);
 
   return {
     rows: read.rows,

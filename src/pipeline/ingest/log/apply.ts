@@ -12,7 +12,7 @@ import { IMPORT_LOG } from '../../../storage/history/keys.js';
 import { applyInChunks } from '../../../storage/online/chunks.js';
 import { targetsOf } from '../../../storage/online/targets.js';
 import { applyUpdates, type KeyUpdate } from '../../../storage/online/writer.js';
-import { releasesOf, type Snapshot } from '../../../storage/registry/registry.js';
+import { recordedSource, type Snapshot } from '../../../storage/registry/registry.js';
 import { inBackground, type Store } from '../../../storage/store.js';
 import { CLAIM_LIFE_MS, claimMerges } from '../deduplication/claims.js';
 import { mergeAndUnlock } from '../deduplication/lockable.js';
@@ -40,7 +40,7 @@ async function applyImport(store: Store, updates: readonly KeyUpdate[], header: 
 
 /** Writes the id claims or row versions that the commit decided, and lifts its locks. */
 export async function saveIdsAndRows(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
-  const [source] = releasesOf(snapshot).flatMap(({ loaded }) => loaded.catalog.sources.get(header.source) ?? []);
+  const source = recordedSource(snapshot, header.source);
   const writer = header.log === IMPORT_LOG ? inBackground(store) : store;
   if (source && kindOf(source).versionsRows) await mergeAndUnlock(writer, header, rowMerges(source, header, records));
   if (!source?.id) return;

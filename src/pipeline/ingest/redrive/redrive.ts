@@ -1,7 +1,7 @@
 /** Sends rejects and failed batches again. A redrive can crash, be repeated, or run beside another. */
 
 import { show } from '../../../kernel/errors.js';
-import { releasesOf, servingRelease } from '../../../storage/registry/registry.js';
+import { recordedSource, releasesOf, servingRelease } from '../../../storage/registry/registry.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { mapAll } from '../../../storage/support/map-all.js';
 import { streamPosition } from '../log/commit.js';
@@ -69,7 +69,7 @@ export async function redrive(store: Store, request: RedriveRequest): Promise<Re
   for (const [source, commits] of await planCommits(await listDeadLetterFiles(store.objects, request))) {
     // The online store was lost, which is not the same as the source having gone.
     if (releases.length === 0) servingRelease(snapshot);
-    if (!releases.some(({ loaded }) => loaded.catalog.sources.has(source))) {
+    if (!recordedSource(snapshot, source)) {
       request.warn(`The records of ${show(source)} were left alone, as the store no longer defines it.`);
       continue;
     }
