@@ -1,6 +1,12 @@
 /** Every limit that users can meet. docs/guarantees.md lists them. */
 export const LIMITS = {
+  /** One record of a stream or a request. */
   recordBytes: 1024 * 1024,
+  /** One JSON record, or one line of any kind, in a file or a pipe. */
+  fileRecordCharacters: 64 * 1024 * 1024,
+  csvRowCharacters: 16 * 1024 * 1024,
+  /** The columns of a CSV file or a sheet, or the keys of JSON labels. DuckDB runs out of memory on this many. */
+  fileColumns: 20_000,
   nesting: 32,
   keyBytes: 1024,
   lookupRows: 1000,

@@ -103,7 +103,12 @@ async function checkUtf8(file: InputFile): Promise<{ badLine: number | undefined
 }
 
 /** The line ends in a text, of any kind. */
-export const countLines = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
+export function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
+  for (let at = text.indexOf('\r'); at >= 0; at = text.indexOf('\r', at + 1)) if (text[at + 1] !== '\n') count++;
+  return count;
+}
 
 async function encodingOf(file: InputFile, options: ReadOptions, warn?: (message: string) => void): Promise<string> {
   const stated = statedEncoding(await headOf(file), options);

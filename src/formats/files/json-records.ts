@@ -1,7 +1,9 @@
 /** Cuts JSON Lines, a JSON array or a run of pretty-printed values into the text of each record. */
+import { LIMITS } from '../../kernel/limits.js';
 import { countLines, textChunks } from './decode.js';
 import type { InputFile } from './inputs.js';
 import { invalid } from './problems.js';
+import { type Splitter, split, tooLongError } from './split.js';
 import type { ReadOptions } from './types.js';
 
 export interface JsonRecord {
@@ -10,10 +12,10 @@ export interface JsonRecord {
   readonly place: string;
 }
 
-const TOKEN = /"[^"\\\r\n]*(?:\\.[^"\\\r\n]*)*"?|[{}[\]]|[\r\n]+[{]?/g;
+const TOKEN = /["{}[\]]|[\r\n]+[{]?/g;
+const STRING_PART = /[^"\\\r\n]*/y;
 const SCALAR = /[^\r\n,\]]*/y;
 const REST_OF_LINE = /[^\r\n]*/y;
-const LONGEST_RECORD = 64 * 1024 * 1024;
 
 function endOf(pattern: RegExp, text: string, start: number): number {
   pattern.lastIndex = start;
@@ -21,16 +23,27 @@ function endOf(pattern: RegExp, text: string, start: number): number {
   return pattern.lastIndex;
 }
 
-class Splitter {
+/** Just past the string whose content starts here. A line's end cuts it short. */
+function stringEnd(text: string, start: number): number {
+  let at = endOf(STRING_PART, text, start);
+  while (text[at] === '\\' && !'\r\n'.includes(text[at + 1] ?? '\n')) at = endOf(STRING_PART, text, at + 2);
+  return text[at] === '"' ? at + 1 : at;
+}
+
+class JsonSplitter implements Splitter<JsonRecord> {
   inArray = false;
-  #line: number;
+  line: number;
   #rest = '';
 
   constructor(
     private readonly name: string,
     firstLine = 1,
   ) {
-    this.#line = firstLine;
+    this.line = firstLine;
+  }
+
+  get unfinished(): number {
+    return this.#rest.length;
   }
 
   /** Where the value that starts here ends, or the text's end if it may go on. */
@@ -44,7 +57,10 @@ class Splitter {
     TOKEN.lastIndex = start;
     for (let token = TOKEN.exec(text); token; token = TOKEN.exec(text)) {
       const first = token[0][0];
-      if (first === '"') continue;
+      if (first === '"') {
+        TOKEN.lastIndex = stringEnd(text, TOKEN.lastIndex);
+        continue;
+      }
       if (token[0].at(-1) === '{' && first !== '{' && cutsShort) return token.index;
       if (token[0].at(-1) === '{' || first === '[') depth++;
       else if ((first === '}' || first === ']') && --depth === 0) return TOKEN.lastIndex;
@@ -59,22 +75,20 @@ class Splitter {
     while (at < text.length) {
       const character = text[at]!;
       if (character === '\r' && at === text.length - 1 && !last) break;
-      if (character === '\n' || (character === '\r' && text[at + 1] !== '\n')) this.#line++;
+      if (character === '\n' || (character === '\r' && text[at + 1] !== '\n')) this.line++;
       if (character === (this.inArray ? ']' : '[')) this.inArray = !this.inArray;
       else if (!' \t\r\n,\ufeff\x1e\x1a'.includes(character)) {
         const end = this.#valueEnd(text, at);
         if (end === text.length && !last) break;
         const record = text.slice(at, end);
-        records.push({ text: record.trimEnd(), place: `${this.name}, line ${this.#line}` });
-        this.#line += countLines(record);
+        if (record.trimEnd().length > LIMITS.fileRecordCharacters) throw tooLongError(this.name, this.line);
+        records.push({ text: record.trimEnd(), place: `${this.name}, line ${this.line}` });
+        this.line += countLines(record);
         at = end - 1;
       }
       at++;
     }
     this.#rest = text.slice(at);
-    if (this.#rest.length > LONGEST_RECORD) {
-      throw invalid(`${this.name}, line ${this.#line}: this record runs past 64 MB. Write one record on each line.`);
-    }
     return records;
   }
 }
@@ -85,9 +99,8 @@ export async function* jsonBatches(
   options: ReadOptions,
   warn?: (message: string) => void,
 ): AsyncGenerator<JsonRecord[]> {
-  const splitter = new Splitter(file.name, file.streamLine);
-  for await (const chunk of textChunks(file, options, warn)) yield splitter.push(chunk, false);
-  yield splitter.push('', true);
+  const splitter = new JsonSplitter(file.name, file.streamLine);
+  yield* split(file.name, textChunks(file, options, warn), splitter);
   if (splitter.inArray) throw invalid(`${file.name} ends before the "]" of its array. Export it again.`);
 }
 

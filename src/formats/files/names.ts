@@ -4,12 +4,12 @@ import { show } from '../../kernel/errors.js';
 import { invalid } from './problems.js';
 import type { WantedColumn } from './types.js';
 
+/** Past any declared name. Putting a long run of accents in order takes time that grows with its square. */
+const LONGEST_NAME = 1024;
+
 /** `User ID`, ` user_id `, `userId` and `USER_ID` are all `userid`. */
 export const looseName = (name: string): string =>
-  name
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[\s_.\-\u200b\ufeff]/g, '');
+  (name.length > LONGEST_NAME ? name : name.normalize('NFKC')).toLowerCase().replace(/[\s_.\-\u200b\ufeff]/g, '');
 
 /** The loose names under which a file may hold a column, or the record that it is inside. */
 export const spellingsOf = ({ name, path }: WantedColumn): string[] => [name, path.join('.'), path[0]!].map(looseName);
@@ -27,7 +27,9 @@ export function matchName(name: string, names: readonly string[], wanted: readon
   const found = names.filter(fits);
   if (found.length <= 1) return names.findIndex(fits);
   if (file === undefined) return -1;
-  throw invalid(`${file}: the columns ${found.map(show).join(' and ')} both fit ${show(name)}. Rename or remove one.`);
+  throw invalid(
+    `${file}: the columns ${found.slice(0, 5).map(show).join(' and ')} both fit ${show(name)}. Rename or remove one.`,
+  );
 }
 
 export function missingColumn(name: string, names: readonly string[], file: string, advice?: string): Error {

@@ -17,8 +17,10 @@ export interface Original {
 export function alignOriginals({ request }: ReadContext, staged: readonly Staged[]): Original[] {
   const byName = new Map<string, { name: string; indexes: number[] }>();
   staged.forEach(({ columns }, group) => {
+    const counts = new Map<string, number>();
     columns.forEach(({ name }, index) => {
-      const key = `${columns.slice(0, index).filter((other) => other.name === name).length} ${name}`;
+      counts.set(name, (counts.get(name) ?? 0) + 1);
+      const key = `${counts.get(name)} ${name}`;
       if (!byName.has(key)) byName.set(key, { name, indexes: staged.map(() => -1) });
       byName.get(key)!.indexes[group] = index;
     });

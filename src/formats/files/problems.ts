@@ -1,4 +1,5 @@
 import { HeadwaterError, messageOf } from '../../kernel/errors.js';
+import { explainDiskError } from '../../storage/support/disk-errors.js';
 import type { BadRow } from './types.js';
 
 export const invalid = (message: string): HeadwaterError => new HeadwaterError('invalid_input', message);
@@ -11,6 +12,11 @@ export const emptyError = (name: string): HeadwaterError => invalid(`${name} is 
 /** Words a failure of the file system, a decompressor or DuckDB, without the SQL that met it. */
 export function unreadable(name: string, error: unknown, remedy = ''): HeadwaterError {
   if (error instanceof HeadwaterError) return error;
+  // Reading writes scratch files, and a full disk is not the fault of the input.
+  const fault =
+    /no space left|quota exceeded|read-only file system|file too large/i.test(messageOf(error)) &&
+    explainDiskError(error);
+  if (fault instanceof HeadwaterError) return fault;
   const cause = messageOf(error)
     .split('\n')[0]!
     .replace(/^[A-Za-z ]*Error: |\.$/g, '');

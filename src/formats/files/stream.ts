@@ -3,15 +3,19 @@ import { appendFile, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LIMITS } from '../../kernel/limits.js';
 import { uniqueToken } from '../../storage/support/token.js';
 import { countLines } from './decode.js';
 import type { InputFile } from './inputs.js';
 import { emptyError } from './problems.js';
+import { tooLongError } from './split.js';
 
 /** How long a line waits for others to join it. */
 const GATHER_MS = 250;
 const PRIVATE = { mode: 0o600 };
 const CHUNK_BYTES = 32 * 1024 * 1024;
+/** No character takes more than three bytes for each place that it has in a string. */
+const LONGEST_LINE_BYTES = 3 * LIMITS.fileRecordCharacters;
 /** A whole object on the first line, or after one bad line. The mark is UTF-8's, as Latin-1 shows it. */
 const JSON_LINES = /^(?:\xef\xbb\xbf)?\s*(?:[^[\s\xef][^\r\n]*\r?\n)?\{ *["}][^\r\n]*\}[ \t]*\r?(?:\n|$)/;
 
@@ -32,7 +36,7 @@ async function* runsOf(input: Readable): AsyncGenerator<Buffer> {
       next = chunks.next();
       // A failure while a run is being used is thrown by the next wait.
       next.catch(() => undefined);
-      if (size < CHUNK_BYTES) continue;
+      if (size <= (due ? CHUNK_BYTES : LONGEST_LINE_BYTES)) continue;
     }
     const bytes = Buffer.concat(held);
     const end = bytes.lastIndexOf('\n') + 1 || bytes.length;
@@ -52,6 +56,8 @@ export async function* fileChunks(input: Readable, name: string, scratch: string
   let line = 1;
   try {
     for await (const bytes of runsOf(input)) {
+      if (isLines !== false && bytes.length > LONGEST_LINE_BYTES && !/[\r\n]/.test(bytes.toString('latin1')))
+        throw tooLongError(name, line);
       const text = isLines === false ? '' : bytes.toString('latin1');
       const isBlank = !/\S/.test(text);
       if (!isBlank) isLines ??= JSON_LINES.test(text);

@@ -8,7 +8,8 @@ interface PostgresPlace {
 
 function placeOf({ sequence, lsn }: Record<string, unknown>): PostgresPlace | null {
   const text = Array.isArray(sequence) ? JSON.stringify(sequence) : sequence;
-  const parts = typeof text === 'string' ? /^\[\s*"?(\w*)"?\s*,\s*"?(\w*)"?\s*\]$/.exec(text) : null;
+  const parts =
+    typeof text === 'string' && text.length <= 200 ? /^\[\s*"?(\w*)"?\s*,\s*"?(\w*)"?\s*\]$/.exec(text) : null;
   const place = { commit: whole(parts?.[1]), lsn: whole(parts?.[2]) ?? whole(lsn) };
   return place.commit === null && place.lsn === null ? null : place;
 }

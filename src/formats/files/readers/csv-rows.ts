@@ -1,5 +1,7 @@
 /** Splits delimited text into rows that know their true line, whatever mix of line ends it has. */
+import { LIMITS } from '../../../kernel/limits.js';
 import { countLines } from '../decode.js';
+import type { Splitter } from '../split.js';
 
 export interface Dialect {
   readonly delimiter: string;
@@ -14,7 +16,8 @@ export interface GridRow {
   readonly problem?: string;
 }
 
-const LONGEST_ROW = 16 * 1024 * 1024;
+const LONGEST_ROW = LIMITS.csvRowCharacters;
+export const TOO_LONG = `the row is longer than the limit of ${LONGEST_ROW.toLocaleString('en')} characters. Shorten it.`;
 const UNCLOSED = 'a quote opens a cell and never closes it. Close it, and write a quote inside a cell as "".';
 const AFTER_QUOTE = 'text follows the quote that closes a cell. Write a quote inside a quoted cell as "".';
 
@@ -27,14 +30,28 @@ function closingQuote(text: string, from: number): number {
   return at;
 }
 
-export class RowSplitter {
-  #line = 1;
+interface Scanned {
+  readonly cells: string[];
+  readonly end: number;
+  readonly problem?: string;
+}
+
+export class RowSplitter implements Splitter<GridRow> {
+  line = 1;
   #rest = '';
+  /**
+   * How far the last broken row was read. It was inside quotes at each line's end on the way, so a row that is too
+   * would break in the same place, and need not be read there again.
+   */
+  #broken = { end: 0, problem: '' };
 
   constructor(private readonly dialect: Dialect) {}
 
-  /** The row that starts here, or nothing if a quoted cell goes on past the text. */
-  #quotedRow(text: string, start: number): { cells: string[]; end: number; problem?: string } | undefined {
+  get unfinished(): number {
+    return this.#rest.length;
+  }
+
+  #quotedRow(text: string, start: number, lineEnd: number): Scanned {
     const { delimiter, padded } = this.dialect;
     const cells: string[] = [];
     for (let at = start; ; at++) {
@@ -42,7 +59,9 @@ export class RowSplitter {
       while (text[at] === ' ' && delimiter !== ' ') at++;
       if (text[at] === '"') {
         const close = closingQuote(text, at + 1);
-        if (close < 0) return undefined;
+        if (close < 0 || close - start > LONGEST_ROW)
+          return { cells: [], end: close < 0 ? text.length : start + LONGEST_ROW, problem: UNCLOSED };
+        if (close > lineEnd && lineEnd < this.#broken.end) return { cells: [], ...this.#broken };
         cells.push(text.slice(at + 1, close).replaceAll('""', '"'));
         at = close + 1;
         while (text[at] === ' ' && delimiter !== ' ') at++;
@@ -51,35 +70,39 @@ export class RowSplitter {
         while (text[at] !== delimiter && !isLineEnd(text[at])) at++;
         cells.push(padded ? text.slice(from, at).trim() : text.slice(from, at));
       }
+      if (at - start > LONGEST_ROW) return { cells: [], end: start + LONGEST_ROW, problem: TOO_LONG };
       if (text[at] !== delimiter) return { cells, end: at };
     }
+  }
+
+  #row(text: string, start: number, first: string): Scanned {
+    const end = start + first.length;
+    if (first.length > LONGEST_ROW) return { cells: [], end, problem: TOO_LONG };
+    if (first.includes('"') || this.dialect.padded) return this.#quotedRow(text, start, end);
+    return { cells: first.split(this.dialect.delimiter), end };
   }
 
   push(chunk: string, last: boolean): GridRow[] {
     const text = this.#rest + chunk;
     const rows: GridRow[] = [];
-    const lineEnd = /[\r\n]|$/g;
+    const restOfLine = /[^\r\n]*/y;
     let at = 0;
     while (at < text.length) {
-      lineEnd.lastIndex = at;
-      let end = lineEnd.exec(text)!.index;
-      const line = this.#line;
-      const first = text.slice(at, end);
-      let row: GridRow;
-      if (first.includes('"') || this.dialect.padded) {
-        const quoted = this.#quotedRow(text, at);
-        if (!last && (quoted ? quoted.end >= text.length - 1 : text.length - at < LONGEST_ROW)) break;
-        // A broken row ends with its first line, so that the rows after it are not lost in it.
-        if (quoted && !quoted.problem) end = quoted.end;
-        const problem = quoted ? quoted.problem : UNCLOSED;
-        row = { cells: quoted?.cells ?? [first], line, text: text.slice(at, end), ...(problem && { problem }) };
-      } else row = { cells: first.split(this.dialect.delimiter), line, text: first };
-      if (!last && end >= text.length - 1) break;
-      rows.push(row);
-      this.#line += 1 + (row.text.length > first.length ? countLines(row.text) : 0);
+      restOfLine.lastIndex = at;
+      const [first] = restOfLine.exec(text)!;
+      const { cells, end: reached, problem } = this.#row(text, at, first);
+      // A broken row ends with its first line, so that the rows after it are not lost in it.
+      const end = problem ? at + first.length : reached;
+      const mayGoOn = reached >= text.length - 1 && reached - at <= LONGEST_ROW + 1 && reached !== this.#broken.end;
+      if (!last && (mayGoOn || end >= text.length - 1)) break;
+      const row = { cells, line: this.line, text: end > at + first.length ? text.slice(at, end) : first };
+      if (problem && reached > this.#broken.end) this.#broken = { end: reached, problem };
+      rows.push(problem ? { ...row, cells: cells.length > 0 ? cells : [first], problem } : row);
+      this.line += 1 + (row.text.length > first.length ? countLines(row.text) : 0);
       at = end + (text.startsWith('\r\n', end) ? 2 : 1);
     }
     this.#rest = text.slice(at);
+    this.#broken.end -= at;
     return rows;
   }
 }

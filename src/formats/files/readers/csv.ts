@@ -1,11 +1,26 @@
 /** DuckDB reads a clean CSV file where it lies. Any other grid of cells is first rewritten as one. */
 import { isUtf8 } from 'node:buffer';
+import { open } from 'node:fs/promises';
 import { filePath, text } from '../../../storage/duckdb/text.js';
 import { statedEncoding, textChunks } from '../decode.js';
 import type { InputFile } from '../inputs.js';
-import { type GridRow, RowSplitter } from './csv-rows.js';
+import { invalid } from '../problems.js';
+import { split } from '../split.js';
+import { type GridRow, RowSplitter, TOO_LONG } from './csv-rows.js';
 import { findLayout, isBlank, isSeparatorLine, misfit } from './header.js';
-import { type Part, pick, type ReadContext, type Scan, scratchCopy, setAside, TEXT } from './part.js';
+import {
+  checkWidth,
+  copyLines,
+  type Part,
+  pick,
+  type ReadContext,
+  roomForLines,
+  type Scan,
+  setAside,
+  TEXT,
+} from './part.js';
+
+const DUCKDB_LINE_BYTES = 2_000_000;
 
 export interface Grid {
   readonly file: InputFile;
@@ -34,10 +49,11 @@ async function* body(grid: Grid, onMisfit?: (row: GridRow, reason: string) => vo
 }
 
 function scanOf(parts: readonly Part[], names: readonly string[], delimiter: string): Scan {
+  checkWidth(parts[0]!, names.length);
   const cells = names.map((_, index) => `c${index}`);
   const settings = `auto_detect = false, header = true, delim = ${text(delimiter)}, quote = '"', escape = '"',
     strict_mode = true, hive_partitioning = false, compression = 'none',
-    columns = {${cells.map((cell) => `${cell}: 'VARCHAR'`)}}`;
+    columns = {${cells.map((cell) => `${cell}: 'VARCHAR'`)}}${roomForLines(parts, 'max_line_size', DUCKDB_LINE_BYTES)}`;
   // As in `body`. The first test settles nearly every row.
   const holdsSomething = cells.map((cell) => `WHEN ${cell} >= '!' AND ${cell} < '\x7f' THEN true`).join(' ');
   const hasText = `regexp_matches(concat(${cells}), '[^\\s\\pZ\\x0b\\x1a\\x{feff}]')`;
@@ -75,11 +91,28 @@ export async function copyGrid(context: ReadContext, grid: Grid): Promise<Part> 
     context.warn(`${grid.place(grid.header.line)} was taken for the header, and the text above it for a title.`);
   }
   async function* lines() {
-    yield `${grid.header.cells.map((_, index) => `c${index}`)}\n`;
+    yield [`${grid.header.cells.map((_, index) => `c${index}`)}\n`];
     const kept = body(grid, ({ line, text }, reason) => setAside(context, { place: grid.place(line), reason, text }));
-    for await (const rows of kept) yield rows.map(lineOf).join('');
+    for await (const rows of kept) yield rows.map(lineOf);
   }
-  return partOf(grid, await scratchCopy(context.workspace, lines()), ',');
+  const copy = await copyLines(context.workspace, lines());
+  return { ...partOf(grid, copy.path, ','), ...copy };
+}
+
+/** DuckDB can drop a line that is longer than its buffer, and say nothing. Such a line covers one of these samples. */
+async function hasHugeLine({ path }: InputFile): Promise<boolean> {
+  const handle = await open(path);
+  try {
+    const sample = Buffer.allocUnsafe(DUCKDB_LINE_BYTES);
+    const lacksLineEnd = async (at: number, length: number) =>
+      (await handle.read(sample, 0, length, at)).bytesRead === length && !sample.subarray(0, length).includes('\n');
+    const { size } = await handle.stat();
+    for (let at = 0; at < size; at += 2 * DUCKDB_LINE_BYTES)
+      if ((await lacksLineEnd(at, 4096)) && (await lacksLineEnd(at, DUCKDB_LINE_BYTES))) return true;
+    return false;
+  } finally {
+    await handle.close();
+  }
 }
 
 export async function openCsv(context: ReadContext, file: InputFile, head: Buffer, start: string) {
@@ -91,6 +124,7 @@ export async function openCsv(context: ReadContext, file: InputFile, head: Buffe
       rowsWhere(grid, ({ line }) => line >= layout.header.line),
       [0],
     );
+    if (header!.problem === TOO_LONG) throw invalid(`${grid.place(header!.line)}: ${TOO_LONG}`);
     return copyGrid(context, { ...grid, header: header! });
   };
   const grid: Grid = {
@@ -98,17 +132,14 @@ export async function openCsv(context: ReadContext, file: InputFile, head: Buffe
     header: layout.header,
     suggestsDecimalComma: layout.delimiter === ';',
     place: (line) => `${file.name}, line ${line}`,
-    async *rows() {
-      const splitter = new RowSplitter(layout);
-      for await (const chunk of textChunks(file, context.options, context.warn)) yield splitter.push(chunk, false);
-      yield splitter.push('', true);
-    },
+    rows: () => split(file.name, textChunks(file, context.options, context.warn), new RowSplitter(layout)),
   };
   const isPlain =
     layout.header.line === 1 &&
     !layout.padded &&
     !/[\r\n]/.test(layout.header.text) &&
     (statedEncoding(head, context.options) ?? 'utf-8') === 'utf-8' &&
-    isUtf8(head.subarray(0, head.lastIndexOf('\n') + 1 || undefined));
+    isUtf8(head.subarray(0, head.lastIndexOf('\n') + 1 || undefined)) &&
+    !(await hasHugeLine(file));
   return isPlain ? { ...partOf(grid, file.path, layout.delimiter), clean } : clean();
 }

@@ -6,8 +6,10 @@ import { statedEncoding } from '../decode.js';
 import type { InputFile } from '../inputs.js';
 import { type JsonRecord, jsonBatches } from '../json-records.js';
 import { looseName, spellingsOf } from '../names.js';
-import { type Part, pick, type ReadContext, type Scan, scratchCopy, setAside } from './part.js';
+import { checkWidth, copyLines, type Part, pick, type ReadContext, roomForLines, type Scan, setAside } from './part.js';
 
+const DUCKDB_LINE_BYTES = 16 * 1024 * 1024;
+const SURROGATE = /\\ud[89a-f]/i;
 const ESCAPE = /\\ud[89ab]..\\ud[c-f]..|\\ud[89a-f]..|\\./gi;
 
 export const jsonPointer = (path: readonly string[]): string =>
@@ -23,12 +25,15 @@ function problemOf(json: string): string | undefined {
 }
 
 /** One line that DuckDB accepts: half of a surrogate pair becomes U+FFFD, as it does in the kernel. */
-const asLine = ({ text }: JsonRecord): string =>
-  `${text.replace(/[\r\n]/g, ' ').replace(ESCAPE, (found) => (found.length === 6 ? '\\ufffd' : found))}\n`;
+function asLine({ text }: JsonRecord): string {
+  const line = `${text.replace(/[\r\n]+/g, ' ')}\n`;
+  return SURROGATE.test(line) ? line.replace(ESCAPE, (found) => (found.length === 6 ? '\\ufffd' : found)) : line;
+}
 
 async function scanOf({ workspace, request, warn }: ReadContext, parts: readonly Part[]): Promise<Scan> {
   const paths = parts.map(({ path }) => filePath(path));
-  const records = `read_ndjson_objects([${paths}], hive_partitioning = false, compression = 'uncompressed')`;
+  const room = roomForLines(parts, 'maximum_object_size', DUCKDB_LINE_BYTES);
+  const records = `read_ndjson_objects([${paths}], hive_partitioning = false, compression = 'uncompressed'${room})`;
   const keys = `CASE WHEN json LIKE '{%' THEN json_keys(json) ELSE error('A line is not an object') END`;
   const shapes = workspace.name('shapes');
   await workspace.run(`CREATE TABLE ${shapes} AS SELECT file_index, ${keys} AS keys FROM ${records} GROUP BY 1, 2`);
@@ -39,8 +44,9 @@ async function scanOf({ workspace, request, warn }: ReadContext, parts: readonly
   const query = `SELECT keys, file_index::INTEGER FROM ${shapes} ORDER BY len(keys) DESC, keys`;
   for await (const [lists, files] of workspace.columns(query)) {
     for (const [at, list] of (lists as string[][]).entries()) {
-      const twice =
-        new Set(list).size < list.length ? list.find((name, index) => list.indexOf(name) < index) : undefined;
+      const own = new Set(list);
+      const unseen = new Set(own);
+      const twice = list.find((name) => !unseen.delete(name));
       if (twice !== undefined) {
         warn(
           `${parts[files![at] as number]!.file.name}: a record has the key ${show(twice)} twice. The first is read.`,
@@ -50,7 +56,7 @@ async function scanOf({ workspace, request, warn }: ReadContext, parts: readonly
       for (const other of list) {
         filesWith.set(other, (filesWith.get(other) ?? new Set()).add(file));
         const name = declared.has(other) ? undefined : declaredAs.get(looseName(other));
-        if (name !== undefined && !list.includes(name)) respellings.push({ name, other, file });
+        if (name !== undefined && !own.has(name)) respellings.push({ name, other, file });
       }
     }
   }
@@ -63,11 +69,13 @@ async function scanOf({ workspace, request, warn }: ReadContext, parts: readonly
   const names = [...filesWith.keys()];
   const wanted = new Set(request.columns.flatMap(spellingsOf));
   const used = names.filter((name) => request.keepOriginal || wanted.has(looseName(name)));
+  checkWidth(parts[0]!, used.length);
   const fields = used.length > 0 ? `json_extract(json, [${used.map((name) => jsonPointer([name]))}])` : 'NULL';
+  const fieldOf = new Map(used.map((name, index) => [name, index + 1]));
   return {
     from: `(SELECT file_index, ${fields} AS fields FROM ${records})`,
     isUneven: used.some((name) => filesWith.get(name)!.size < parts.length),
-    columns: names.map((name) => ({ name, sql: `fields[${used.indexOf(name) + 1}]`, type: 'JSON' })),
+    columns: names.map((name) => ({ name, sql: `fields[${fieldOf.get(name) ?? 0}]`, type: 'JSON' })),
   };
 }
 
@@ -83,7 +91,7 @@ export async function openJson(context: ReadContext, file: InputFile, head: Buff
   }
   async function* lines() {
     for await (const batch of records((record, reason) => setAside(context, { ...record, reason }))) {
-      yield batch.map(asLine).join('');
+      yield batch.map(asLine);
     }
   }
   const part: Part = {
@@ -95,7 +103,7 @@ export async function openJson(context: ReadContext, file: InputFile, head: Buff
   };
   const clean = async (): Promise<Part> => ({
     ...part,
-    path: await scratchCopy(context.workspace, lines()),
+    ...(await copyLines(context.workspace, lines())),
     origins: (rows) => pick(records(), rows),
   });
   return /^\{[^\r\n]/.test(start) && !statedEncoding(head, context.options) ? { ...part, clean } : clean();

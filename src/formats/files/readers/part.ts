@@ -1,9 +1,10 @@
 /** What every format turns a file into, so that one pipeline can convert and check them all. */
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
+import { LIMITS } from '../../../kernel/limits.js';
 import type { Workspace } from '../../../storage/duckdb/workspace.js';
 import type { InputFile } from '../inputs.js';
-import { badRowError } from '../problems.js';
+import { badRowError, invalid } from '../problems.js';
 import type { BadRow, ReadOptions, ReadRequest } from '../types.js';
 
 /** One call of `readFiles`. */
@@ -42,6 +43,8 @@ export interface Part {
   readonly file: InputFile;
   /** Where DuckDB reads it: the file itself if it looks clean, or else a clean copy. */
   readonly path: string;
+  /** In bytes. Only a clean copy knows it. */
+  readonly longestLine?: number;
   /** Neighbouring parts of one shape are scanned together. */
   readonly shape: string;
   /** Semicolons are what spreadsheets write where the comma is the decimal mark. */
@@ -55,6 +58,13 @@ export interface Part {
   origins(rows: readonly number[]): Promise<Origin[]>;
 }
 
+export function checkWidth({ file }: Part, columns: number): void {
+  if (columns <= LIMITS.fileColumns) return;
+  throw invalid(
+    `${file.name} has more than the limit of ${LIMITS.fileColumns} columns. Leave some out, or check its line ends.`,
+  );
+}
+
 export function setAside(context: ReadContext, row: BadRow): void {
   if (!context.options.skipBad) throw badRowError(row);
   context.skipped.push(row);
@@ -64,6 +74,26 @@ export async function scratchCopy(workspace: Workspace, chunks: AsyncIterable<st
   const path = workspace.file('copy');
   await pipeline(chunks, createWriteStream(path));
   return path;
+}
+
+/** A copy of some lines, with the bytes of the longest, for which DuckDB must be told to make room. */
+export async function copyLines(workspace: Workspace, batches: AsyncIterable<readonly string[]>) {
+  let longestLine = 0;
+  async function* chunks() {
+    for await (const lines of batches) {
+      for (const line of lines)
+        if (line.length * 3 > longestLine) longestLine = Math.max(longestLine, Buffer.byteLength(line));
+      yield lines.join('');
+    }
+  }
+  const path = await scratchCopy(workspace, chunks());
+  return { path, longestLine };
+}
+
+/** The setting that lets DuckDB read the parts' lines, if they may pass the size that it takes by default. */
+export function roomForLines(parts: readonly Part[], setting: string, byDefault: number): string {
+  const room = parts.reduce((most, { longestLine = 0 }) => Math.max(most, longestLine), 0) + 1024;
+  return room > byDefault ? `, ${setting} = ${room}` : '';
 }
 
 /** The items at some ascending positions of a stream. */

@@ -6,6 +6,8 @@ import { show, suggest } from '../../../kernel/errors.js';
 import { invalid } from '../problems.js';
 
 const XML_CHUNK_BYTES = 1 << 18;
+/** Excel's own limit. Every cell's format is searched. */
+const LONGEST_FORMAT = 255;
 
 type Attributes = Readonly<Record<string, string | undefined>>;
 
@@ -89,7 +91,7 @@ export function openWorkbook(archive: Uint8Array, name: string, wantedSheet: str
   let sheet: Uint8Array | undefined;
   read('xl/_rels/workbook.xml.rels', {
     open(_, { Id, Target }) {
-      if (Id === id && Target) sheet = entry(path.posix.resolve('/xl', Target).slice(1));
+      if (Id === id && Target) sheet ??= entry(path.posix.resolve('/xl', Target).slice(1));
     },
   });
   if (!sheet) throw invalid(`${name} has lost the cells of its sheet ${show(chosen.name)}. Save it again.`);
@@ -107,7 +109,7 @@ export function openWorkbook(archive: Uint8Array, name: string, wantedSheet: str
   let inCellStyles = false;
   read('xl/styles.xml', {
     open(tag, { numFmtId, formatCode }) {
-      if (tag === 'numFmt') custom.set(numFmtId, formatCode);
+      if (tag === 'numFmt') custom.set(numFmtId, formatCode?.slice(0, LONGEST_FORMAT));
       inCellStyles ||= tag === 'cellXfs';
       if (tag === 'xf' && inCellStyles) formats.push(custom.get(numFmtId) ?? builtInFormat(Number(numFmtId)));
     },

@@ -37,8 +37,11 @@ function cellText(value: string, type: string | undefined, style: number, workbo
 }
 
 /** A1 is in column 0, and AA1 in column 26. */
-const columnOf = (reference: string): number =>
-  [...reference.replace(/\d+$/, '').slice(0, 3)].reduce((sum, letter) => sum * 26 + letter.charCodeAt(0) - 64, 0) - 1;
+function columnOf(reference: string): number {
+  const letters = /^[A-Z]{1,3}(?![A-Z])/i.exec(reference)?.[0].toUpperCase();
+  if (!letters) throw new Error(`${show(reference)} is not the place of a cell`);
+  return [...letters].reduce((sum, letter) => sum * 26 + letter.charCodeAt(0) - 64, 0) - 1;
+}
 
 function* sheetRows(workbook: Workbook, width = 0): Generator<GridRow[]> {
   const rows: GridRow[] = [];

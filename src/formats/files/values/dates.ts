@@ -2,6 +2,8 @@
 import { parseIsoTime } from '../../../kernel/time.js';
 import type { DateOrder } from '../types.js';
 
+/** Padding and surplus digits aside. The patterns backtrack, so they must not see long text. */
+const LONGEST_TIME = 256;
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+/i;
 const CLOCK =
@@ -41,7 +43,9 @@ function written(date: string | undefined, hour = '0', minute = '00', second = '
 }
 
 /** With no order, only a date that needs none is read. */
-export function parseWrittenTime(text: string, order?: DateOrder): WrittenTime | undefined {
+export function parseWrittenTime(given: string, order?: DateOrder): WrittenTime | undefined {
+  const text = given.length > LONGEST_TIME ? given.replace(/\s{2,}/g, '  ').replace(/([.,]\d{9})\d+/g, '$1') : given;
+  if (text.length > LONGEST_TIME) return undefined;
   const compact = COMPACT.exec(text);
   if (compact) return written(compact.slice(1, 4).join('-'), ...compact.slice(4));
   const bare = text.replace(WEEKDAY, '').replace(NAMED_OFFSET, '$1');

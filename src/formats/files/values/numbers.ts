@@ -8,6 +8,8 @@ const PATTERNS: Record<DecimalMark, RegExp> = {
 
 /** The number in the kernel's spelling, if the text is one under this decimal mark. */
 export function plainNumber(text: string, mark: DecimalMark): string | undefined {
+  // Putting a long run of accents in order takes time that grows with its square.
+  if (/\p{M}/u.test(text)) return undefined;
   // Accountants write -3.25 as (3.25) or 3.25-.
   const signed = /^[\d.,]*$/.test(text)
     ? text

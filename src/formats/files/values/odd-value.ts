@@ -13,7 +13,8 @@ import { parseWrittenTime } from './dates.js';
 import { plainNumber } from './numbers.js';
 
 const MISSING = /^(?:|na|n\/a|#n\/a|<na>|null|none|nan|nat|\\n)$/i;
-const PYTHON_TOKEN = /'((?:[^'\\]|\\.)*)'|"(?:[^"\\]|\\.)*"|\b(?:None|nan)\b/g;
+/** A string need not close, or each quote inside one that does not would start another search to the end. */
+const PYTHON_TOKEN = /'([^'\\]*(?:\\.[^'\\]*)*)(')?|"[^"\\]*(?:\\.[^"\\]*)*"?|\b(?:None|nan)\b/g;
 
 /** How a whole column is written. */
 export interface Conventions {
@@ -50,14 +51,15 @@ function timeOf(text: string, { unit }: DeclaredColumn, { dateOrder, fromWall }:
   return text;
 }
 
+function asJsonToken(token: string, single?: string, close?: string): string {
+  if (single === undefined) return token[0] === '"' ? token : 'null';
+  return close ? `"${single.replace(/\\.|"/g, (found) => ({ "\\'": "'", '"': '\\"' })[found] ?? found)}"` : token;
+}
+
 /** A list in a cell: JSON, or as Python prints one. */
 function listOf(text: string): unknown {
-  const respelt = text.replace(PYTHON_TOKEN, (token, single?: string) => {
-    if (single === undefined) return token[0] === '"' ? token : 'null';
-    return `"${single.replace(/\\.|"/g, (found) => ({ "\\'": "'", '"': '\\"' })[found] ?? found)}"`;
-  });
   try {
-    return text.startsWith('[') ? parseOdd(respelt) : text;
+    return text.startsWith('[') ? parseOdd(text.replace(PYTHON_TOKEN, asJsonToken)) : text;
   } catch {
     return text;
   }
