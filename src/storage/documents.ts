@@ -1,5 +1,5 @@
 /** Small JSON documents, each carrying its format. */
-import { checkFormat } from '../kernel/errors.js';
+import { checkFormat, HeadwaterError } from '../kernel/errors.js';
 import type { Clock, OnlineStore } from './ports.js';
 import { untilSettled } from './support/retry.js';
 import { uniqueToken } from './support/token.js';
@@ -12,8 +12,24 @@ export function encodeDocument(document: object): Uint8Array {
   return Buffer.from(`{"format":${FORMAT}${fields === '}' ? '' : ','}${fields}`);
 }
 
-export function decodeDocument<T extends object>(bytes: Uint8Array, place: string): T {
-  const { format, ...document } = JSON.parse(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString());
+function parsed(bytes: Uint8Array): { format?: unknown } | null {
+  try {
+    return JSON.parse(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString());
+  } catch {
+    return null;
+  }
+}
+
+const remedyFor = (place: string): string =>
+  /^(?:an )?online item|online store$/i.test(place)
+    ? 'Run "headwater rebuild".'
+    : 'Restore it from a backup, or delete it to go on without it.';
+
+/** `place` names the document in an error: by its key, if it is an object. */
+export function decodeDocument<T extends object>(bytes: Uint8Array, place: string, remedy?: string): T {
+  const { format, ...document } = parsed(bytes) ?? {};
+  if (format === undefined)
+    throw new HeadwaterError('corrupt_data', `${place} is damaged. ${remedy ?? remedyFor(place)}`);
   checkFormat(place, format, FORMAT);
   return document as T;
 }

@@ -1,8 +1,9 @@
-import { constants } from 'node:fs';
+import { constants, existsSync } from 'node:fs';
 import { copyFile, link, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { ListingPart, ObjectBody, ObjectInfo, ObjectPart, ObjectStore } from '../../storage/ports.js';
+import { explainDiskError } from '../../storage/support/disk-errors.js';
 import { mapAll } from '../../storage/support/map-all.js';
 import { uniqueToken } from '../../storage/support/token.js';
 
@@ -72,6 +73,23 @@ export class FolderStore implements ObjectStore {
     name: (staged: string, target: string) => Promise<void>,
   ): Promise<void> {
     const target = this.#path(key);
+    try {
+      await this.#write(target, body, name).catch(async (error: unknown) => {
+        // Anyone may clear the staging folder away.
+        if (codeOf(error) !== 'ENOENT' || existsSync(this.staging)) throw error;
+        await mkdir(this.staging, { recursive: true });
+        await this.#write(target, body, name);
+      });
+    } catch (error) {
+      throw explainDiskError(error, target);
+    }
+  }
+
+  async #write(
+    target: string,
+    body: ObjectBody,
+    name: (staged: string, target: string) => Promise<void>,
+  ): Promise<void> {
     const staged = path.join(this.staging, `headwater-${process.pid}-${uniqueToken()}`);
     const firstMade = await mkdir(path.dirname(target), { recursive: true });
     try {

@@ -6,6 +6,7 @@ import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import { type Clock, systemClock } from '../../storage/ports.js';
 import { Registry } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
+import { explainDiskError } from '../../storage/support/disk-errors.js';
 import { ONLINE_STORES } from '../online-stores/index.js';
 import { FolderStore } from './folder-store.js';
 
@@ -16,8 +17,9 @@ export interface EmbeddedStore extends Store {
 async function checkLayout(folder: string): Promise<void> {
   const file = path.join(folder, 'store.json');
   const stored = await readFile(file).catch(() => undefined);
-  if (stored?.length) decodeDocument(stored, `The store in ${show(folder)}`);
-  else await writeFile(file, encodeDocument({}));
+  if (stored?.length) decodeDocument(stored, JSON.stringify(file), 'Delete it, and it is written again.');
+  else
+    await writeFile(file, encodeDocument({})).catch((error: unknown) => Promise.reject(explainDiskError(error, file)));
 }
 
 /** Clears away what killed processes left. */

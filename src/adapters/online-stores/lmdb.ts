@@ -1,9 +1,12 @@
 import { mkdir } from 'node:fs/promises';
+import { constants } from 'node:os';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
 import type { Clock, OnlineItem, OnlineStore, OnlineWrite, ScanPage } from '../../storage/ports.js';
 import { withFileLock } from '../../storage/support/file-lock.js';
 import { KILOBYTE_LIMITS, type OnlineStoreKind, type OpenOnlineStore } from './kind.js';
+import { LmdbFiles } from './lmdb-files.js';
 
 /** A value is its expiry as a double, the length of its version, the version, and then the data. */
 const VERSION_AT = 9;
@@ -46,30 +49,61 @@ function hasVersion(value: Buffer | undefined, version: string): boolean {
 class LmdbStore implements OnlineStore {
   readonly limits = KILOBYTE_LIMITS;
   readonly #db: RootDatabase<Buffer, string>;
+  readonly #files: LmdbFiles;
   #addedSinceClearing = 0;
+  #lastCommitFailed = false;
 
   constructor(
     file: string,
     private readonly clock: Clock,
   ) {
-    this.#db = open({ path: file, encoding: 'binary' });
+    this.#files = new LmdbFiles(file);
+    this.#db = this.#files.open(() => open({ path: file, encoding: 'binary' }));
+  }
+
+  #read<T>(work: () => T): T {
+    this.#files.check();
+    try {
+      // Otherwise the snapshot of this turn of the event loop could be older than another process's answer.
+      this.#db.resetReadTxn();
+      return work();
+    } catch (error) {
+      throw this.#files.explain(error);
+    }
+  }
+
+  async #transact<T>(work: () => T): Promise<T> {
+    this.#files.check();
+    try {
+      const result = await this.#db.transaction(work);
+      this.#lastCommitFailed = false;
+      this.#files.noteWrite();
+      return result;
+    } catch (error) {
+      // The cause of a failed commit comes in a promise, which is not always settled.
+      const { commitError } = error as { commitError?: Promise<never> };
+      if (!commitError) throw this.#files.explain(error);
+      this.#lastCommitFailed = true;
+      const unknown = Object.assign(new Error('Input/output error'), { code: constants.errno.EIO });
+      throw this.#files.explain(await Promise.race([commitError.catch((cause: unknown) => cause), sleep(50, unknown)]));
+    }
   }
 
   async get(keys: readonly string[]): Promise<(OnlineItem | undefined)[]> {
-    // Otherwise the snapshot of this turn of the event loop could be older than another process's answer.
-    this.#db.resetReadTxn();
-    return keys.map((key) => {
-      // The buffer is only lent, until the next read.
-      const value = this.#db.getBinaryFast(key);
-      if (!value) return undefined;
-      const data = Buffer.allocUnsafe(value.length - dataAt(value));
-      value.copy(data, 0, dataAt(value), value.length);
-      return { version: versionOf(value), data };
-    });
+    return this.#read(() =>
+      keys.map((key) => {
+        // The buffer is only lent, until the next read.
+        const value = this.#db.getBinaryFast(key);
+        if (!value) return undefined;
+        const data = Buffer.allocUnsafe(value.length - dataAt(value));
+        value.copy(data, 0, dataAt(value), value.length);
+        return { version: versionOf(value), data };
+      }),
+    );
   }
 
   put(writes: readonly OnlineWrite[]): Promise<boolean[]> {
-    return this.#db.transaction(() => {
+    return this.#transact(() => {
       this.#clearExpired(writes.reduce((added, { expected }) => added + Number(!expected), 0));
       return writes.map((write) => this.#put(write));
     });
@@ -104,7 +138,7 @@ class LmdbStore implements OnlineStore {
   }
 
   async expire(keys: readonly string[], expiresAt: number): Promise<void> {
-    await this.#db.transaction(() => {
+    await this.#transact(() => {
       for (const key of keys) {
         const value = this.#db.getBinary(key);
         value?.writeDoubleLE(expiresAt, 0);
@@ -114,16 +148,15 @@ class LmdbStore implements OnlineStore {
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    await this.#db.transaction(() => {
+    await this.#transact(() => {
       for (const key of keys) this.#db.removeSync(key);
     });
   }
 
   async *scan(prefix: string, cursor?: string): AsyncIterable<ScanPage> {
     for (let after = cursor; ; ) {
-      this.#db.resetReadTxn();
       const range = { start: after ?? (prefix || '!'), exclusiveStart: after !== undefined, limit: SCAN_PAGE };
-      const keys = [...this.#db.getKeys(range)].filter((key) => key.startsWith(prefix));
+      const keys = this.#read(() => [...this.#db.getKeys(range)]).filter((key) => key.startsWith(prefix));
       after = keys.length < SCAN_PAGE ? undefined : keys.at(-1);
       yield { keys, cursor: after };
       if (after === undefined) return;
@@ -135,7 +168,7 @@ class LmdbStore implements OnlineStore {
     const db = this.#db;
     const stats = () => db.getStats() as { pageSize: number; lastPageNumber: number };
     const commit = async (work: () => void): Promise<void> => {
-      db.transactionSync(work);
+      this.#read(() => db.transactionSync(work));
       await db.flushed;
       db.resetReadTxn();
     };
@@ -159,8 +192,10 @@ class LmdbStore implements OnlineStore {
     });
   }
 
-  close(): Promise<void> {
-    return this.#db.close();
+  async close(): Promise<void> {
+    // After a failed commit, LMDB would wait for ever for it to be flushed.
+    if (!this.#files.lost && !this.#lastCommitFailed) await this.#db.close();
+    this.#files.close();
   }
 }
 

@@ -167,7 +167,7 @@ async function writeRows(
   const { objects } = store;
   const view = findView(release, request.view);
   const stored = await objects.get(progressKey(view.name));
-  const last = stored && decodeDocument<Written>(stored, `The record of what was materialized for ${show(view.name)}`);
+  const last = stored && decodeDocument<Written>(stored, progressKey(view.name));
   const sampleMs = request.sampleMs ?? last?.sampleMs ?? defaultSampleMs(view);
   const signature = signatureOf(release, view, sampleMs);
   const valid = !isAfresh && last?.signature === signature ? last : undefined;

@@ -87,7 +87,7 @@ type StoredVersion = ModelVersion & { readonly token: string };
 
 async function readStored(objects: ObjectStore, name: string, version: number): Promise<StoredVersion | undefined> {
   const bytes = await objects.get(versionKey(name, version));
-  return bytes && decodeDocument<StoredVersion>(bytes, `Model ${referenceOf({ name, version })}`);
+  return bytes && decodeDocument<StoredVersion>(bytes, versionKey(name, version));
 }
 
 async function readVersion(objects: ObjectStore, name: string, version: number): Promise<ModelVersion | undefined> {
@@ -99,7 +99,7 @@ async function readVersion(objects: ObjectStore, name: string, version: number):
 
 async function readAlias(objects: ObjectStore, name: string, alias: string): Promise<number | undefined> {
   const bytes = await objects.get(aliasKey(name, alias));
-  return bytes && decodeDocument<{ version: number }>(bytes, `Alias ${name}@${alias}`).version;
+  return bytes && decodeDocument<{ version: number }>(bytes, aliasKey(name, alias)).version;
 }
 
 /** Takes the next free number. */

@@ -1,7 +1,7 @@
 /** The lookup log in the object store: gzipped JSON Lines, in a folder for each hour. */
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import { checkFormat } from '../../kernel/errors.js';
+import { checkFormat, HeadwaterError } from '../../kernel/errors.js';
 import { DAY_MS } from '../../kernel/time.js';
 import { LOOKUP_LOG_FORMAT, type LoggedLookup } from '../../pipeline/lookup/sampling.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
@@ -59,8 +59,13 @@ export async function writeLookups(objects: ObjectStore, sampled: readonly Logge
 
 async function readFile(objects: ObjectStore, key: string): Promise<LoggedLookup[]> {
   const bytes = await objects.get(key);
-  const lines = bytes ? (await promisify(gunzip)(bytes)).toString().split('\n').slice(0, -1) : [];
-  const lookups = lines.map((line) => JSON.parse(line) as LoggedLookup);
+  let lookups: LoggedLookup[];
+  try {
+    const lines = bytes ? (await promisify(gunzip)(bytes)).toString().split('\n').slice(0, -1) : [];
+    lookups = lines.map((line) => JSON.parse(line) as LoggedLookup);
+  } catch (cause) {
+    throw new HeadwaterError('corrupt_data', `${key} is damaged. Delete it: it holds only logged lookups.`, { cause });
+  }
   for (const { format } of lookups) checkFormat(`Lookup log ${key}`, format, LOOKUP_LOG_FORMAT);
   return lookups;
 }

@@ -55,5 +55,5 @@ export function saveAudit(objects: ObjectStore, { examples: _, ...summary }: Aud
 
 export async function lastAudit(objects: ObjectStore): Promise<AuditSummary | undefined> {
   const bytes = await objects.get(LAST_AUDIT);
-  return bytes && decodeDocument<AuditSummary>(bytes, 'The last audit');
+  return bytes && decodeDocument<AuditSummary>(bytes, LAST_AUDIT);
 }

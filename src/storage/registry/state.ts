@@ -1,6 +1,5 @@
 /** What the registry records: which definitions serve, which are being filled, and where their state lives. */
 
-import { HeadwaterError } from '../../kernel/errors.js';
 import type { SourcePlan } from '../../kernel/plan.js';
 import type { ValueType } from '../../kernel/values.js';
 import { decodeDocument } from '../documents.js';
@@ -86,13 +85,8 @@ export const EMPTY_REGISTRY: RegistryState = {
   erasedAt: {},
 };
 
-export function decodeRegistry(bytes: Uint8Array, place = 'The registry'): RegistryState {
-  try {
-    return { ...EMPTY_REGISTRY, ...decodeDocument<RegistryState>(bytes, place) };
-  } catch (error) {
-    if (error instanceof HeadwaterError) throw error;
-    throw new HeadwaterError('corrupt_data', `${place} is damaged. Run "headwater rebuild".`, { cause: error });
-  }
+export function decodeRegistry(bytes: Uint8Array, place = 'The registry in the online store'): RegistryState {
+  return { ...EMPTY_REGISTRY, ...decodeDocument<RegistryState>(bytes, place) };
 }
 
 export const REGISTRY_KEY = 'registry/state';

@@ -2,7 +2,7 @@
 
 import type { ViewPlan } from '../../kernel/plan.js';
 import { partWrites } from '../blobs.js';
-import { encodeDocument } from '../documents.js';
+import { decodeDocument, encodeDocument } from '../documents.js';
 import { epochName } from '../history/keys.js';
 import type { Ports } from '../ports.js';
 import { untilSettled } from '../support/retry.js';
@@ -34,7 +34,11 @@ export async function saveDefinitions(store: RegistryStore, definitions: Definit
 /** Any version that was ever applied. */
 export async function readDefinitions(store: RegistryStore, id: string): Promise<Definitions | undefined> {
   const bytes = await store.objects.get(definitionsObject(id));
-  return bytes && loadDefinitions(JSON.parse(Buffer.from(bytes).toString()) as Bundle);
+  const remedy = 'Restore it from a backup.';
+  return (
+    bytes &&
+    loadDefinitions({ format: 1, ...decodeDocument<Omit<Bundle, 'format'>>(bytes, definitionsObject(id), remedy) })
+  );
 }
 
 /** Undefined if its feature file no longer loads. */

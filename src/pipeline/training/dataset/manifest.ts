@@ -116,7 +116,7 @@ export function summaryOf({ id, rows, set, columns, label, inputs, nulls, warnin
 
 export async function readPart<T extends object>(objects: ObjectStore, id: string, name: string) {
   const bytes = await objects.get(trainingKey(id, `${name}.json`));
-  return bytes && decodeDocument<T>(bytes, `The ${name} of training set ${id}`);
+  return bytes && decodeDocument<T>(bytes, trainingKey(id, `${name}.json`));
 }
 
 export function writePart(objects: ObjectStore, id: string, name: string, document: object): Promise<void> {
