@@ -1,7 +1,7 @@
 import { render } from 'preact';
 import { useLayoutEffect } from 'preact/hooks';
 import type { CatalogDescription } from '../src/definitions/catalog/describe.js';
-import { Empty, Loaded } from './components/states.js';
+import { Empty, Loaded, Problem } from './components/states.js';
 import { CataloguePage } from './pages/catalogue.js';
 import { EntityPage } from './pages/entity.js';
 import { HealthPage } from './pages/health.js';
@@ -34,6 +34,7 @@ function App() {
   const { page, params } = useRoute();
   const store = useRemote<PageProps['store']>(api('store'), 30_000).data;
   const catalog = useRemote<CatalogDescription>('/v1/catalog', 3000);
+  const refused = useRemote<{ refused?: string }>('/v1/health', 3000).data?.refused;
   const shown = PAGES.find(({ path }) => path === page);
   useLayoutEffect(() => {
     document.title = `${shown?.title ?? 'Not found'} · Headwater`;
@@ -55,10 +56,13 @@ function App() {
             </a>
           ))}
         </nav>
-        <span class={`store ${catalog.error ? 'bad' : 'good'}`}>{store?.name}</span>
+        <span class={`store ${catalog.error || refused ? 'bad' : 'good'}`}>{store?.name}</span>
         <ThemeButton />
       </header>
       <main tabIndex={-1}>
+        <Problem
+          message={refused && `The feature file was refused, so these are its last good definitions. ${refused}`}
+        />
         {shown ? (
           <Loaded remote={catalog}>
             {(data) => store && <shown.Page catalog={data} params={params} store={store} />}

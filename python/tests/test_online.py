@@ -1,4 +1,5 @@
 import pickle
+import time
 from datetime import datetime, timezone
 from decimal import Decimal
 
@@ -6,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import requests
 
 from headwater import Client, HeadwaterError
 
@@ -89,3 +91,24 @@ def test_the_address_can_come_from_the_environment(url, monkeypatch):
     assert Client().get_online_features("spend:n", [{"user": "ann"}])[0]["n"] == 2
     with pytest.raises(HeadwaterError, match="is not one"):
         Client("127.0.0.1")
+
+
+def test_a_refused_edit_warns_once(client, project, url):
+    def wait_for(status):
+        deadline = time.monotonic() + 60
+        while requests.get(f"{url}/v1/health", timeout=60).json()["status"] != status:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    file = project / "features.ts"
+    good = file.read_text()
+    try:
+        file.write_text(f"{good}\nthrow new Error('cassé');", encoding="utf-8")
+        wait_for("stale")
+        with pytest.warns(UserWarning, match="last good definitions.*cassé") as caught:
+            for _ in range(3):
+                client.get_online_features("spend", [{"user": "ann"}])
+        assert [warning.filename for warning in caught] == [__file__]
+    finally:
+        file.write_text(good)
+        wait_for("ok")

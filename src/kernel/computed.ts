@@ -1,5 +1,5 @@
-import { coerce } from './coerce.js';
 import { HeadwaterError, messageOf, show } from './errors.js';
+import { resultOf } from './function-result.js';
 import { beforeColumn, indexIn, type Layout, type LayoutColumn, type StoredColumn } from './layout.js';
 import type { UserRow } from './plan.js';
 import { setOwn, toArgument, type Value } from './values.js';
@@ -19,7 +19,7 @@ function fillerOf(layout: Layout, target: LayoutColumn): Filler {
     const row: UserRow = {};
     for (const source of sources) setOwn(row, source.name, toArgument(values[source.index]!, source.type));
     try {
-      values[index] = coerce(column.value(row), column.type);
+      values[index] = resultOf(column.value(row), column.type);
     } catch (error) {
       const message = `Computed column ${show(column.name)} failed: ${messageOf(error)}`;
       throw new HeadwaterError('function_failed', message, { cause: error });

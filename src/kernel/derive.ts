@@ -1,6 +1,7 @@
 /** Turns stored features into a set's answer: overrides first, then each view's `derived`, then the set's. */
-import { coerce } from './coerce.js';
+
 import { HeadwaterError, messageOf, show } from './errors.js';
+import { resultOf } from './function-result.js';
 import type { DerivedFeature, LookupPlan, SetPlan, UserRow } from './plan.js';
 import { utcDate } from './utc-date.js';
 import { setOwn, toArgument, type Value } from './values.js';
@@ -15,7 +16,7 @@ export interface Supplied {
 
 function evaluate(feature: DerivedFeature, seen: UserRow, at: number): Value {
   try {
-    return coerce(feature.value(seen, { at: utcDate(at) }), feature.type);
+    return resultOf(feature.value(seen, { at: utcDate(at) }), feature.type);
   } catch (error) {
     const message = `Derived feature ${show(feature.name)} failed on ${show(seen)}: ${messageOf(error)}`;
     throw new HeadwaterError('function_failed', message, { cause: error });

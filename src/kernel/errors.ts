@@ -25,15 +25,17 @@ export class HeadwaterError extends Error {
   }
 }
 
+/** A user's function can throw anything. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  const message = typeof error === 'object' ? (error as Partial<Error> | null)?.message : error;
+  return typeof message === 'string' ? message : show(error);
 }
 
 /** A user's value as it appears in a message: quoted, escaped and short. */
 export function show(value: unknown): string {
   let text: string;
   try {
-    text = typeof value === 'object' || typeof value === 'string' ? JSON.stringify(value) : String(value);
+    text = String(typeof value === 'object' || typeof value === 'string' ? JSON.stringify(value) : value);
   } catch {
     text = Object.prototype.toString.call(value);
   }

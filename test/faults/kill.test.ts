@@ -19,7 +19,10 @@ const FEATURES = `
   export const both = hw.featureSet({ name: 'both', lookups: [{ from: each }, { from: all }] });`;
 
 async function startDev(cwd: string) {
-  const child = spawn(process.execPath, [path.resolve('bin/headwater.js'), 'dev', '--port', '0'], { cwd });
+  const child = spawn(process.execPath, [path.resolve('bin/headwater.js'), 'dev', '--port', '0'], {
+    cwd,
+    detached: true,
+  });
   onTestFinished(() => void child.kill('SIGKILL'));
   const url = await new Promise<string>((resolve, reject) => {
     let said = '';
@@ -54,8 +57,8 @@ test('after kill -9 under load, every answered event is there once, on both path
         const answer = await post('/v1/sources/events/events', Array(BATCH).fill({ k, ts })).catch(() => undefined);
         if (!answer) return;
         expect(answer).toEqual({ accepted: BATCH, rejected: [] });
-        // A little later each time, to land in another part of a commit.
-        if (answered.add(k).size === enough) setTimeout(() => child.kill('SIGKILL'), 1 + kill * 4);
+        // A little later each time, to land in another part of a commit. The group includes the serving process.
+        if (answered.add(k).size === enough) setTimeout(() => process.kill(-child.pid, 'SIGKILL'), 1 + kill * 4);
       }
     }
     await Promise.all(Array.from({ length: SENDERS }, keepSending));

@@ -192,3 +192,13 @@ test('an empty store on a narrow, dark screen; and a server that has stopped', a
   await server.stop();
   await shows(page.getByRole('alert').first(), 'The server is not answering.');
 });
+
+test('a refused edit is shown until it is put right', async () => {
+  const project = cliProject(FEATURES);
+  const { page } = await open((await project.dev()).url);
+  const alert = page.getByRole('alert').filter({ hasText: 'last good definitions' });
+  project.define(FEATURES.replace("'1h'", "'soon'"));
+  expect(await alert.textContent()).toContain('soon');
+  project.define(FEATURES);
+  await alert.waitFor({ state: 'detached' });
+});

@@ -46,7 +46,7 @@ export function cliProject(features: string) {
     const url = await vi.waitUntil(() => /(http:\/\/[\d.:]+)\s/.exec(log)?.[1], { timeout: 120_000 });
     const call = async (route: string, body?: unknown) =>
       (await fetch(url + route, body ? { method: 'POST', body: JSON.stringify(body) } : {})).json();
-    return { url, call, stop, log: () => log };
+    return { url, call, stop, ended, log: () => log };
   }
 
   return { folder, write, define, attempt, run, serve, dev: () => serve('dev') };

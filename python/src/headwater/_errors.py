@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -23,6 +24,14 @@ def require(module: str, extra: str) -> Any:
     except ModuleNotFoundError as error:
         remedy = f'Install the client with its extra: pip install "./python[{extra}]".'
         raise HeadwaterError("not_found", f"This needs {error.name}, which is not installed. {remedy}") from error
+
+
+def warn_caller(message: str) -> None:
+    """Points the warning at the user's line, from any depth in this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def warn_all(messages: Iterable[str]) -> None:

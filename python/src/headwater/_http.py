@@ -5,11 +5,11 @@ import random
 import time
 from collections.abc import Callable, Container
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import requests
 
-from headwater._errors import HeadwaterError
+from headwater._errors import HeadwaterError, warn_caller
 
 Signer = Callable[[requests.PreparedRequest], requests.PreparedRequest]
 
@@ -44,6 +44,7 @@ class Api:
         self.url = url.rstrip("/")
         self._sign = sign
         self._session = requests.Session()
+        self._warning: str | None = None
 
     def close(self) -> None:
         self._session.close()
@@ -74,6 +75,12 @@ class Api:
         except ValueError:
             raise _error_of(response) from None
 
+    def _pass_on(self, warning: str | None) -> None:
+        """The server repeats a warning on every answer for as long as it holds."""
+        is_new, self._warning = warning != self._warning, warning
+        if warning and is_new:
+            warn_caller(unquote(warning))
+
     def _exchange(self, method: str, url: str, repeats: Container[int], **options: Any) -> requests.Response:
         attempt = 0
         while True:
@@ -81,6 +88,8 @@ class Api:
                 response = self._session.request(
                     method, url, timeout=_TIMEOUT_SECONDS, allow_redirects=False, **options
                 )
+                if url.startswith(self.url):
+                    self._pass_on(response.headers.get("headwater-warning"))
                 if 200 <= response.status_code < 300:
                     return response
                 status, error = response.status_code, _error_of(response)

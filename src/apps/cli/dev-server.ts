@@ -9,7 +9,7 @@ import { GroupCommitter } from '../../pipeline/ingest/group-commit.js';
 import { type LookupFunction, lookup } from '../../pipeline/lookup/lookup.js';
 import { observed } from '../../pipeline/lookup/observe.js';
 import { serveOnLoopback } from '../http/loopback.js';
-import { catalogRoutes } from '../http/routes/catalog.js';
+import { catalogRoutes, staleWarning } from '../http/routes/catalog.js';
 import { feastRoutes } from '../http/routes/feast.js';
 import { featureRoutes } from '../http/routes/features.js';
 import { lineageRoutes } from '../http/routes/lineage.js';
@@ -20,12 +20,13 @@ import { writeRoutes } from '../http/routes/writes.js';
 import type { Context } from './context.js';
 import { type KafkaFlags, topicFollowers } from './kafka.js';
 import { note, warn } from './output.js';
-import { reloadOnChange } from './reload.js';
+import { Reloader } from './reload.js';
 import { untilStopped } from './serve.js';
 import { trainingRunner } from './training-jobs.js';
 import { uiRoutesOf } from './ui-server.js';
 
 const MAINTENANCE_MS = 30_000;
+const STORE_CHECK_MS = 500;
 
 /** Runs a task now and then again after each pause. Returns how to stop. */
 function repeat(pauseMs: number, task: () => Promise<void>): () => Promise<void> {
@@ -66,12 +67,14 @@ export async function runDev(context: Context, { port, sampleRate, metrics, ...k
   const find = observed(store, settledLookup, sampling);
   const runner = await trainingRunner(context);
   const models = new ModelServer(store, { settled: () => writer.settled() }, sampling);
+  const reloader = new Reloader(context);
   const server = await serveOnLoopback(
     port,
+    staleWarning(reloader.refusal),
     featureRoutes(store, find),
     feastRoutes(store, find),
     writeRoutes(store, (source, records) => writer.send(source, records)),
-    catalogRoutes(store),
+    catalogRoutes(store, reloader.refusal),
     lineageRoutes(store),
     modelRoutes(store, models),
     predictRoutes(models),
@@ -79,20 +82,27 @@ export async function runDev(context: Context, { port, sampleRate, metrics, ...k
     metricsRoutes(metrics),
     await uiRoutesOf(context, runner),
   );
+  // A read of no keys fails only if the store's files have gone bad, which only a new process can get over.
+  let onLost: (error: unknown) => void;
+  const lost = new Promise<unknown>((resolve) => {
+    onLost = resolve;
+  });
   // A deployed store does its own housekeeping, and changes only when asked.
   const background = flags.stack
     ? []
     : [
-        reloadOnChange(context),
+        reloader.start(),
+        repeat(STORE_CHECK_MS, () => store.online.get([]).then(() => undefined, onLost)),
         repeat(MAINTENANCE_MS, () => runMaintenance(store)),
         repeat(MAINTENANCE_MS, () => runDueJobs(store, [CHECKUP])),
       ];
   note(`Headwater is serving on ${server.url}`);
   background.push(...followers.map((start) => start()));
 
-  await stopped;
+  const loss = await Promise.race([stopped, lost]);
   await server.close();
   await Promise.all(background.map((stop) => stop()));
+  if (loss) throw loss;
   await writer.settled();
   await log.flush();
 }

@@ -1,6 +1,5 @@
 import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
-import { HeadwaterError, messageOf } from '../../kernel/errors.js';
 import { addAudit } from './commands/audit.js';
 import { addChanges } from './commands/changes.js';
 import { addCompact } from './commands/compact.js';
@@ -23,7 +22,7 @@ import { addSend } from './commands/send.js';
 import { addStats } from './commands/stats.js';
 import { addTrainingSet } from './commands/training-set.js';
 import { addUi } from './commands/ui.js';
-import { note } from './output.js';
+import { exitAfter, guardProcess, reportFailure } from './failures.js';
 
 /** In the order that help lists them. Each loads what is slow, such as DuckDB or the AWS SDK, only when it runs. */
 const COMMANDS: readonly ((program: Command) => void)[] = [
@@ -52,12 +51,6 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addForget,
 ];
 
-function explain(error: unknown): string {
-  if (error instanceof AggregateError) return [...new Set(error.errors.map(explain))].join('\n');
-  if (error instanceof HeadwaterError) return error.message;
-  return `${messageOf(error)}\nSet HEADWATER_DEBUG=1 to see where this came from.`;
-}
-
 export async function main(argv: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)('headwater/package.json') as { version: string };
   const program = new Command('headwater')
@@ -70,13 +63,12 @@ export async function main(argv: readonly string[]): Promise<void> {
     .showSuggestionAfterError();
   for (const add of COMMANDS) add(program);
 
-  // As when piped into `head`.
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+  guardProcess();
   try {
     await program.parseAsync(argv);
+    exitAfter();
   } catch (error) {
-    note(`error: ${explain(error)}`);
-    if (process.env.HEADWATER_DEBUG) console.error(error);
-    process.exitCode = 1;
+    reportFailure(error);
+    exitAfter(error);
   }
 }

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { isSupervised } from './supervisor.js';
 
 const DEFAULT_PORT = 7400;
 
@@ -12,7 +13,7 @@ export function portOption(): Option {
 /** Resolves at the first Ctrl-C or SIGTERM. A second one ends the process at once. */
 export function untilStopped(): Promise<void> {
   return new Promise((resolve) => {
-    process.once('SIGINT', () => resolve());
-    process.once('SIGTERM', () => resolve());
+    // A supervisor passes on the signal that a terminal has already sent to both, and itself acts on a second one.
+    for (const signal of ['SIGINT', 'SIGTERM']) process[isSupervised() ? 'on' : 'once'](signal, () => resolve());
   });
 }

@@ -1,4 +1,5 @@
 /** Calls the HTTP API, and turns its errors back into `HeadwaterError`s. */
+import { unescape as percentDecoded } from 'node:querystring';
 import { backOff } from '../../adapters/aws/calls.js';
 import { type ErrorCode, HeadwaterError, messageOf } from '../../kernel/errors.js';
 import { systemClock } from '../../storage/ports.js';
@@ -36,6 +37,7 @@ function errorOf({ url }: Outgoing, { status, text }: Outcome): HeadwaterError {
 
 export class HttpApi {
   readonly #base: string;
+  #warning: string | null = null;
 
   constructor(
     url: string,
@@ -65,12 +67,19 @@ export class HttpApi {
     }
   }
 
+  /** The server repeats a warning on every answer for as long as it holds. */
+  #passOn(warning: string | null): void {
+    if (warning && warning !== this.#warning) console.warn(`Headwater: ${percentDecoded(warning)}`);
+    this.#warning = warning;
+  }
+
   async #exchange(request: Outgoing): Promise<Outcome> {
     const { url, method, body } = request;
     const headers = (await this.sign?.(request)) ?? request.headers;
     try {
       const signal = AbortSignal.timeout(TIMEOUT_MS);
       const response = await fetch(url, { method, headers, body, signal, redirect: 'manual' });
+      this.#passOn(response.headers.get('headwater-warning'));
       return { status: response.status, text: await response.text() };
     } catch (error) {
       return { status: 0, text: messageOf((error as Error).cause ?? error) };

@@ -2,6 +2,7 @@
 import { type Context, Hono } from 'hono';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { type ErrorCode, HeadwaterError, show } from '../../kernel/errors.js';
+import { explainDiskError } from '../../storage/support/disk-errors.js';
 
 export type Routes = (app: Hono) => void;
 
@@ -19,7 +20,8 @@ const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
 };
 
 /** What the caller is told of an error. One that is not the caller's doing is logged too. */
-export function explainError(error: unknown): { status: ContentfulStatusCode; code: string; message: string } {
+export function explainError(cause: unknown): { status: ContentfulStatusCode; code: string; message: string } {
+  const error = explainDiskError(cause);
   const isOurs = error instanceof HeadwaterError;
   if (!isOurs || error.code === 'corrupt_data' || error.code === 'unavailable') console.error(error);
   if (isOurs) return { status: STATUSES[error.code], code: error.code, message: error.message };

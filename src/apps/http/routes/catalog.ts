@@ -4,7 +4,25 @@ import { servingRelease } from '../../../storage/registry/registry.js';
 import type { ReadableStore } from '../../../storage/store.js';
 import type { Routes } from '../router.js';
 
-export function catalogRoutes(store: ReadableStore): Routes {
+/** Why the last edit of the feature file is not being served, if it is not. */
+type Refusal = () => string | undefined;
+
+const LONGEST_WARNING = 600;
+
+/** Puts a refusal on every answer, for the clients to pass on. Mount it before the routes. */
+export function staleWarning(refusal: Refusal): Routes {
+  return (app) => {
+    app.use((context, next) => {
+      const reason = refusal()?.slice(0, LONGEST_WARNING).toWellFormed();
+      if (reason === undefined) return next();
+      const warning = `The feature file was refused, so its last good definitions are still served. ${reason}`;
+      context.header('headwater-warning', encodeURI(warning).replaceAll('%20', ' ').trim());
+      return next();
+    });
+  };
+}
+
+export function catalogRoutes(store: ReadableStore, refusal?: Refusal): Routes {
   return (app) => {
     app.get('/v1/catalog', async (context) => {
       const { definitions, loaded, views } = servingRelease(await store.registry.current());
@@ -16,10 +34,12 @@ export function catalogRoutes(store: ReadableStore): Routes {
 
     app.get('/v1/health', async (context) => {
       const snapshot = await store.registry.current();
+      const refused = refusal?.();
       return context.json({
-        status: 'ok',
+        status: refused === undefined ? 'ok' : 'stale',
         definitions: servingRelease(snapshot).definitions,
         filling: snapshot.next?.definitions ?? null,
+        refused,
       });
     });
   };
