@@ -92,3 +92,23 @@ test('lookups that were on their way to the log stay out, and later ones go in',
   for (const limit of [10, Infinity])
     expect((await readLookups(store.objects, { since: 0, until: Infinity }, limit)).lookups).toEqual([later]);
 });
+
+test('a row that was on its way to the erased entity ends, though its change has no old row', async () => {
+  const p = await project(ORDERS);
+  const order = (op: string, id: number, user: string) => change(p.store, op, { id, user, total: id });
+  await p.send('orders', [order('c', 1, 'ann'), order('c', 2, 'ann'), order('c', 4, ERASED)]);
+  const onTheirWay = [
+    order('u', 1, ERASED),
+    order('u', 1, ERASED),
+    order('u', 4, ERASED),
+    order('c', 8, 'ann'),
+    order('u', 8, ERASED),
+    order('c', 16, ERASED),
+  ];
+  await forget(p.store, request);
+  p.store.clock.time += HOUR;
+  expect(await p.load('orders', onTheirWay)).toMatchObject({ counted: 3 });
+  expect(await everythingIn(p.store)).not.toContain(ERASED);
+  expect([...p.store.online.items.keys()].filter((key) => key.startsWith('row/'))).toHaveLength(3);
+  expect(await agreed(p, 'spend', { user: 'ann' }, { user: ERASED })).toMatchObject([{ spent: 2 }, { spent: 0 }]);
+});

@@ -162,9 +162,11 @@ export async function decideDecodedChanges(
 ): Promise<Decision | undefined> {
   const changes = await withoutErasedChanges(store, next, schema.source, arrivals);
   const keys = changes.map(({ change }) => rowKey(schema.source.name, change.key));
+  const certain = new Set(keys.filter((_, index) => !changes[index]!.onlyIf));
   const rows = await acquireLocks<RowVersion>(store, next, {
     keys: [...new Set(keys)],
-    change: (value) => ({ value, lock: lockOf(next) }),
+    // A lock that no record lifts would keep the key of an erased row.
+    change: (value, key) => (value || certain.has(key) ? { value, lock: lockOf(next) } : undefined),
   });
   if (!rows) return undefined;
 
@@ -177,8 +179,11 @@ export async function decideDecodedChanges(
   for (let start = 0, end = 1; start < changes.length; start = end++) {
     while (changes[end]?.index === changes[start]!.index) end++;
     orReject(rejected, changes[start]!.index, () => {
-      const made = changes.slice(start, end).map((arrived, offset) => {
-        const key = keys[start + offset]!;
+      const taken = changes
+        .slice(start, end)
+        .map((arrived, offset) => ({ arrived, key: keys[start + offset]! }))
+        .filter(({ arrived, key }) => arrived.onlyIf?.(rows.get(key)) ?? true);
+      const made = taken.map(({ arrived, key }, offset) => {
         const seq = sequenceOf(next.previous.logNumber, next.previous.records + records.length + offset);
         const current = rows.get(key);
         const record = makeRecord({ ...arrived, change: fillKeyChange(arrived.change, current) }, current, seq);

@@ -8,6 +8,7 @@ import { IMPORT_LOG } from '../../../storage/history/keys.js';
 import { type Erasure, keyHash, listRevisions } from '../../../storage/history/revisions.js';
 import type { Snapshot } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
+import type { RowVersion } from '../deduplication/rows.js';
 import type { NextCommit } from '../log/commit.js';
 
 /** The erasures that name the same columns. */
@@ -60,19 +61,24 @@ interface TimedChange {
   readonly wasImported?: boolean;
 }
 
+interface Conditional {
+  /** The change is left out unless its row's current version passes this. */
+  readonly onlyIf?: (current: RowVersion | undefined) => boolean;
+}
+
 /** A row that was moving to an erased entity is deleted, and one that was leaving it loses its old values. */
 export async function withoutErasedChanges<Arrived extends TimedChange>(
   store: Store,
   next: NextCommit,
   { columns, primaryKey }: SourcePlan,
   changes: readonly Arrived[],
-): Promise<readonly Arrived[]> {
+): Promise<readonly (Arrived & Conditional)[]> {
   const timeOf = ({ change, knownTime, firstArrival = knownTime, wasImported }: Arrived): number =>
     next.log === IMPORT_LOG || wasImported ? Math.min(firstArrival, change.time ?? firstArrival) : firstArrival;
   const earliest = changes.reduce((least, arrived) => Math.min(least, timeOf(arrived)), Infinity);
   const erased = await erasedKeys(store, next, earliest);
   if (erased.length === 0) return changes;
-  return changes.flatMap((arrived) => {
+  return changes.flatMap((arrived): (Arrived & Conditional)[] => {
     const { change } = arrived;
     const holds = (image: RowImage | null): boolean => {
       const values = columns.map(({ name }, index) => change.key[primaryKey.indexOf(name)] ?? image?.[index]);
@@ -82,6 +88,12 @@ export async function withoutErasedChanges<Arrived extends TimedChange>(
     if (!is) return [was ? { ...arrived, change: { ...change, before: null } } : arrived];
     const hasMoved =
       !was && erased.every((key) => key.columns.every((name) => change.before?.[indexIn(columns, name)] != null));
-    return hasMoved ? [{ ...arrived, change: { ...change, op: 'd', after: null, absent: [] } }] : [];
+    const deletion = { ...change, op: 'd' as const, after: null, absent: [] };
+    if (hasMoved) return [{ ...arrived, change: deletion }];
+    if (holds(null)) return [];
+    // The message does not say whose the row was, so its current version must.
+    const onlyIf = (current: RowVersion | undefined): boolean =>
+      current?.deleted === false && !holds(columns.map(({ name }) => getOwn(current.values, name)));
+    return [{ ...arrived, change: { ...deletion, before: null }, onlyIf }];
   });
 }
