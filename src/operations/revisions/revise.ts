@@ -13,7 +13,7 @@ import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/w
 import { downloadEdits, editedSql, editsIn } from '../../storage/history/edits.js';
 import { editsKey, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listEdits } from '../../storage/history/listing.js';
-import { listPublishes, publishKey } from '../../storage/history/publishes.js';
+import { deletePublish, listPublishes } from '../../storage/history/publishes.js';
 import { type Erasure, recordRevision, type Undo } from '../../storage/history/revisions.js';
 import { catchUpWithEdits } from '../../storage/history/rewrite.js';
 import { scanHistory } from '../../storage/history/scan.js';
@@ -122,7 +122,7 @@ async function dropEmptyPublish(store: Store, { source, import: undone }: Undo):
   const rows = await withWorkspace(store.scratch, async (workspace) =>
     workspace.count(`${(await scanHistory(workspace, store.objects, source, [])).relation} WHERE ${covered}`),
   );
-  if (rows === 0) await store.objects.delete([publishKey(source, publishes[index]!)]);
+  if (rows === 0) await deletePublish(store.objects, source, publishes[index]!);
 }
 
 /** Revisions are carried out in the registry's order, by any number of processes at once. */
@@ -134,7 +134,11 @@ export async function carryOut(store: Store, revision: Erasure | Undo, progress?
   if (!(await listEdits(store.objects, source)).includes(epoch)) await storeEdits(store, revision);
   progress?.(`Rewriting the history of ${source}`);
   const outcome = await rewriteHistory(store, source, epoch);
-  if (revision.kind === 'undo') await dropEmptyPublish(store, revision);
+  if (revision.kind === 'undo') {
+    await dropEmptyPublish(store, revision);
+    // Even with no record left to remove, the loss of its publish changes the past.
+    outcome.touched = { [IMPORT_LOG]: revision.import.commit, ...outcome.touched };
+  }
   await updateRegistry(store, async (state) => {
     const revising = state.revising.filter((other) => other.source !== source || other.epoch !== epoch);
     if (revising.length === state.revising.length) return null;

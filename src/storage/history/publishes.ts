@@ -35,6 +35,15 @@ const publishesPrefix = (table: string): string => `${sourcePrefix(table)}_publi
 export const publishKey = (table: string, { epoch, at }: Publish): string =>
   `${publishesPrefix(table)}${epochName(epoch)}-${at}`;
 
+const deletedKey = (table: string, epoch: number): string => `${publishesPrefix(table)}${epochName(epoch)}.deleted`;
+
+/** It leaves a mark that hides the publish for good, as a slow process may yet create it again. */
+export async function deletePublish(objects: ObjectStore, table: string, { epoch }: Publish): Promise<void> {
+  await objects.put(deletedKey(table, epoch), new Uint8Array());
+  const found = await objects.list(`${publishesPrefix(table)}${epochName(epoch)}-`);
+  await objects.delete(found.map(({ key }) => key));
+}
+
 /** Those with epochs past `after` and up to `through`, oldest first. */
 export async function listPublishes(
   objects: ObjectStore,
@@ -43,9 +52,12 @@ export async function listPublishes(
   after = -1,
 ): Promise<Publish[]> {
   const prefix = publishesPrefix(table);
-  return (await objects.list(prefix, { after: `${prefix}${epochName(after + 1)}` })).flatMap(({ key }) => {
+  const keys = new Set(
+    (await objects.list(prefix, { after: `${prefix}${epochName(after + 1)}` })).map(({ key }) => key),
+  );
+  return [...keys].flatMap((key) => {
     const [, epoch, at] = /\/(\d+)-(\d+)$/.exec(key)?.map(Number) ?? [];
-    return epoch !== undefined && epoch <= through ? [{ epoch, at: at! }] : [];
+    return epoch !== undefined && epoch <= through && !keys.has(deletedKey(table, epoch)) ? [{ epoch, at: at! }] : [];
   });
 }
 

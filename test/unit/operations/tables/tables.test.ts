@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { planChanges } from '../../../../src/operations/apply/plan.js';
+import { forget } from '../../../../src/operations/erasure/forget.js';
 import { runMaintenance } from '../../../../src/operations/maintenance/maintenance.js';
 import { rebuild } from '../../../../src/operations/rebuild.js';
 import { failedDrops } from '../../../../src/operations/tables/drops.js';
@@ -10,7 +11,7 @@ import { undoImport } from '../../../../src/operations/undo.js';
 import { listImports } from '../../../../src/pipeline/ingest/import/list.js';
 import { listManifests } from '../../../../src/pipeline/training/dataset/manifest.js';
 import { reproduceTrainingSet } from '../../../../src/pipeline/training/training-set.js';
-import { agreed, DAY, HOUR, throughCrashes } from '../../../support/lifecycle.js';
+import { agreed, DAY, HOUR, interrupted, throughCrashes } from '../../../support/lifecycle.js';
 import { definitionsOf, iso, project } from '../../../support/project.js';
 import { seeded } from '../../../support/random.js';
 
@@ -101,6 +102,31 @@ test('a snapshot may repeat a file, and undoing one brings back the one before',
   expect(await tiers(p)).toEqual(['tin', null]);
   await undoImport(p.store, wrong);
   expect(await tiers(p)).toEqual([null, 'gold']);
+});
+
+test('a slow publish does not bring back a snapshot that has been undone meanwhile', async () => {
+  const p = await project(table('snapshot'));
+  await p.load('profile', [row('ann', 'tin')]);
+  await publish(p.store, 'profile');
+  const { id } = await p.load('profile', [row('bob', 'gold')]);
+  let undone: unknown;
+  const slow = interrupted(p.store, async (_, key) => {
+    if (String(key).includes('_publishes/')) undone ??= await undoImport(p.store, id);
+  });
+  await publish(slow, 'profile');
+  expect(undone).toMatchObject({ removed: 1 });
+  expect(await tiers(p)).toEqual(['tin', null]);
+});
+
+test('undoing a snapshot whose rows were all erased brings back the one before', async () => {
+  const p = await project(table('snapshot'));
+  await p.load('profile', [row('ann', 'tin')]);
+  await publish(p.store, 'profile');
+  const { id } = await p.load('profile', [row('bob', 'gold')]);
+  await publish(p.store, 'profile');
+  await forget(p.store, { pairs: [['user', 'bob']], warn: expect.fail });
+  await undoImport(p.store, id);
+  expect(await tiers(p)).toEqual(['tin', null]);
 });
 
 test('a continuous table that becomes triggered keeps what it served, and an offline one writes nothing online', async () => {
