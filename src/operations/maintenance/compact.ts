@@ -31,6 +31,8 @@ export interface CompactionOptions {
   readonly sizes?: MergeSizes;
   /** A larger file is left as it is, for a run with no such limit. One with no deadline has none. */
   readonly largestBytes?: number;
+  /** Told of each file that is left so. */
+  readonly warn?: (message: string) => void;
   /** Passes over a log with fewer commits than this to look at. */
   readonly leastCommits?: number;
 }
@@ -116,6 +118,10 @@ async function finishMerge({ store, source }: Job, file: LiveFile, checked: numb
   return file.first < file.last && file.last > checked ? takeOver(store.objects, source, file) : 0;
 }
 
+const tooLargeWarning = ({ key, size }: LiveFile): string =>
+  `${key} has an older format or outdated computed columns, but at ${Math.ceil(size / 1024 ** 2)} MiB it is too large ` +
+  'for this run to rewrite. Run "headwater compact" on a machine with several times that much free disk.';
+
 async function compactGroup(job: Job, group: readonly LiveFile[], checked: number): Promise<Checked[] | undefined> {
   const rewrite = () => job.turns(group, () => rewriteGroup(job, group, checked));
   if (group.length > 1) return rewrite();
@@ -124,6 +130,7 @@ async function compactGroup(job: Job, group: readonly LiveFile[], checked: numbe
   if (!header) return undefined;
   const isDue = isOutdated(header, job.layout);
   if (isDue && file.size <= job.largestBytes) return rewrite();
+  if (isDue) job.warn(tooLargeWarning(file));
   const merged = await finishMerge(job, file, checked);
   job.total.merged += merged;
   return [{ ...file, day: dayOf(header), isLeft: isDue }];
@@ -178,7 +185,7 @@ export async function compactSource(
   options: CompactionOptions = {},
 ): Promise<Compaction> {
   const { deadline = Deadline.never(), sizes = MERGE_SIZES, leastCommits = 1, progress } = options;
-  const { largestBytes = deadline.at === Infinity ? Infinity : LARGEST_BYTES } = options;
+  const { largestBytes = deadline.at === Infinity ? Infinity : LARGEST_BYTES, warn = console.warn } = options;
   const snapshot = await store.registry.refresh();
   const [layout = []] = releasesOf(snapshot).flatMap(({ loaded: { layouts } }) =>
     layouts.has(source) ? [layouts.get(source)!] : [],
@@ -214,6 +221,7 @@ export async function compactSource(
     deadline,
     sizes,
     largestBytes,
+    warn,
     total,
     turns: rewriteTurns(),
     hasBegun: false,

@@ -62,8 +62,12 @@ test("an edited function's old values stay, for the serving release, saved sets 
 test('a file too large for a scheduled run waits for one by hand', async () => {
   const p = await filled();
   await registerRelease(p.store, await definitionsOf(drawing(1e6)));
-  await compactSource(p.store, 'events', { largestBytes: 0 });
-  expect((await compactSource(p.store, 'events', { largestBytes: 0 })).written).toBe(0);
+  const warnings: string[] = [];
+  const limited = { largestBytes: 0, warn: (message: string) => warnings.push(message) };
+  await compactSource(p.store, 'events', limited);
+  expect((await compactSource(p.store, 'events', limited)).written).toBe(0);
+  const warning = expect.stringMatching(/^history\/hw_source=events\/.*too large.*Run "headwater compact"/);
+  expect(warnings).toEqual([warning, warning]);
   expect((await compactSource(p.store, 'events')).written).toBe(2);
   await finishChanges(p.store);
   await agreed(p, 'users', ann);
