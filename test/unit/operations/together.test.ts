@@ -6,7 +6,7 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { parquetReadObjects } from 'hyparquet';
 import { expect, test } from 'vitest';
-import { checkpointKey, materializedPrefix } from '../../../src/extensions/materialize/keys.js';
+import { materializedPrefix, progressKey } from '../../../src/extensions/materialize/keys.js';
 import { materialize } from '../../../src/extensions/materialize/materialize.js';
 import { applyDefinitions } from '../../../src/operations/apply/apply.js';
 import { explain } from '../../../src/operations/audit/explain.js';
@@ -140,7 +140,7 @@ test.each(SEEDS)('lookups, training sets, explain, the audit and Parquet agree (
   }
   for (const view of VIEWS) {
     const incremental = await materializedRows(store, view);
-    await store.objects.delete([checkpointKey(view)]);
+    await store.objects.delete([progressKey(view)]);
     expect(incremental, `${view} after ${done}`).toEqual(await materializedRows(store, view));
   }
   const { at, rows } = await p.ask('all', { user: users[0] });

@@ -87,7 +87,9 @@ describe.each(VALUE_TYPES)('%s', (type) => {
     await writeFile(file, bytes);
     const scan = `read_parquet(${filePath(file)})`;
     expect(await column(`SELECT v FROM ${scan}`)).toEqual(rows);
-    expect(await column(`SELECT DISTINCT typeof(v) FROM ${scan}`)).toEqual([sqlType(type)]);
+    // A file marks its times as UTC.
+    const stored = sqlType(type).replace('TIMESTAMP', 'TIMESTAMP WITH TIME ZONE');
+    expect(await column(`SELECT DISTINCT typeof(v) FROM ${scan}`)).toEqual([stored]);
     const read = await parquetReadObjects({ file: bytes.slice().buffer, parsers: TEXT_PARSER });
     expect(read.map(({ v }) => coerce(v, type))).toEqual(rows);
   });
