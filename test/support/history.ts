@@ -76,7 +76,7 @@ export function historyOf(columns = [{ name: 'v', type: 'int' }] as { name: stri
       const only = (file) => file.first >= first && file.last <= last;
       const files = await stageListed(workspace, objects, (await listLiveFiles(objects, SOURCE, log)).filter(only));
       const query = `FROM ${await relationOf(workspace, files, columns)} ${sql}`;
-      const file = await writeHistoryFile(workspace, query, { ...files.at(-1).header, revision: 0 });
+      const file = await writeHistoryFile(workspace, query, { ...files.at(-1).header, first, revision: 0 });
       await objects.put(commitKey(SOURCE, log, first, last), { file });
       if (note) await noteFile(objects, SOURCE, { log, first, last });
       const live = new Set((await listLiveFiles(objects, SOURCE, log)).map(({ key }) => key));

@@ -29,7 +29,7 @@ export function exemptionFor({ objects }: Store, view: ViewPlan, skewMs: number)
     return states.set(epoch, bytes && decodeRegistry(bytes, backupKey(epoch))).get(epoch);
   };
   return async ({ at, ended, epoch }) => {
-    revisions ??= await listRevisions(objects, view.source.name, 'erasure', 'undo', 'expiry');
+    revisions ??= await listRevisions(objects, view.source.name, 'erasure', 'undo', 'expiry', 'loss');
     const state = await stateAt(epoch);
     const version = state?.serving ? getOwn(state.serving.views, view.name) : undefined;
     if (revisions.some((revision) => tookAway(revision, view, version?.generation ?? epoch, at))) return 'rewritten';

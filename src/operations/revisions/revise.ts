@@ -10,7 +10,7 @@ import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/row
 import { deleteCheckpoints } from '../../storage/checkpoints/series.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
-import { downloadEdits, editedSql, editsIn } from '../../storage/history/edits.js';
+import { downloadEdits, editedSql, editsIn, writeEdits } from '../../storage/history/edits.js';
 import { editsKey, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listEdits } from '../../storage/history/listing.js';
 import { deletePublish, listPublishes } from '../../storage/history/publishes.js';
@@ -93,9 +93,8 @@ async function storeEdits(store: Store, revision: Erasure | Undo): Promise<void>
       ({ edits } = await decide(store, workspace, revision));
     }
     if ((await workspace.count(edits)) === 0) return;
-    const file = workspace.file('parquet');
-    await workspace.run(`COPY (FROM ${edits} ORDER BY seq) TO ${text(file)} (FORMAT parquet, COMPRESSION zstd)`);
-    await store.objects.create(editsKey(source, epoch), { file });
+    const key = editsKey(source, epoch);
+    await store.objects.create(key, { file: await writeEdits(workspace, `FROM ${edits}`, key) });
   });
 }
 

@@ -1,4 +1,6 @@
 /** A checkpoint's rows as Parquet files, cut by a hash of the key so that a few keys cost a few files. */
+import { addChecksums, checkNamedCopy } from '../history/checksums.js';
+import { DamagedFile, orDamage } from '../history/damage.js';
 import { readdir } from 'node:fs/promises';
 import path from 'node:path';
 import type { ViewPlan } from '../../kernel/plan.js';
@@ -45,13 +47,15 @@ export async function writeRows(
     // DuckDB can write several files for a partition, and writes none for an empty one.
     const whole = files.length > 0 ? parquetSql(files) : `FROM ${table} LIMIT 0`;
     const file = files.length === 1 ? files[0]! : await writeParquet(workspace, whole);
-    await objects.put(bucketKey(prefix, { folder }, bucket), { file });
+    const key = bucketKey(prefix, { folder }, bucket);
+    await addChecksums(file, key);
+    await objects.put(key, { file });
   };
   await mapAll([...Array(buckets).keys()], put, TRANSFERS);
   return { buckets, folder };
 }
 
-/** A query for the rows of at least the keys that the query `keys` gives; or undefined, if a file has gone. */
+/** A query for the rows of at least the keys that the query `keys` gives; or undefined, if a file has gone or is damaged. */
 export async function readRows(
   workspace: Workspace,
   objects: ObjectStore,
@@ -64,6 +68,8 @@ export async function readRows(
     key: bucketKey(prefix, checkpoint, bucket),
     file: workspace.file('parquet'),
   }));
-  const found = await mapAll(files, ({ key, file }) => objects.download(key, file), TRANSFERS);
+  const fetch = async ({ key, file }: (typeof files)[number]): Promise<boolean> =>
+    (await objects.download(key, file)) && !((await orDamage(checkNamedCopy(file, key))) instanceof DamagedFile);
+  const found = await mapAll(files, fetch, TRANSFERS);
   return found.includes(false) ? undefined : parquetSql(files.map(({ file }) => file));
 }

@@ -1,4 +1,5 @@
 /** A commit as Parquet, in pure JavaScript, for the stream's small batches. */
+import { checkWhole, withChecksums } from './checksums.js';
 import { parquetReadObjects } from 'hyparquet';
 import { type HistoryRecord, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
 import type { Column, Scalar, Value } from '../../kernel/values.js';
@@ -51,15 +52,18 @@ export function encodeCommit({ header, records }: Commit): Uint8Array {
   const sources = columns.map(({ name, type }, index) => ({ name, type, read: readers[index]! }));
   const intervalsIn = (column: string) =>
     sources.flatMap(({ name, read }) => (name === column ? intervalsOf(records.map(read) as (number | null)[]) : []));
-  return writePlainParquet(sources, records, [
+  const file = writePlainParquet(sources, records, [
     { key: HEADER_KEY, value: JSON.stringify(header) },
     { key: TIMES_KEY, value: JSON.stringify(fileTimes(intervalsIn, header.committedAt)) },
   ]);
+  return withChecksums(file);
 }
 
 export async function decodeCommit(bytes: Uint8Array, key: string): Promise<Commit> {
   const file = new Uint8Array(bytes).buffer;
-  const { header } = parseFooter(bytes, key);
+  const footer = parseFooter(bytes, key);
+  checkWhole(footer, bytes);
+  const { header } = footer;
   const records = (await parquetReadObjects({ file, parsers: TEXT_PARSER })).map((row) => ({
     eventTime: Number(row[SYSTEM.eventTime]),
     knownTime: Number(row[SYSTEM.knownTime]),

@@ -3,10 +3,11 @@
  * A rewritten file is stamped with the last edits that it follows. So if a slow compaction puts back a file that it
  * read before an erasure, every reader sees the old stamp and makes the edits itself.
  */
-import { HeadwaterError, show } from '../../kernel/errors.js';
+import { addChecksums, checkNamedCopy } from './checksums.js';
+import { DamagedFile } from './damage.js';
 import { beforeColumn, CHANGE, changeComputedColumn, indexIn, RESERVED_PREFIX, SYSTEM } from '../../kernel/layout.js';
 import type { Column } from '../../kernel/values.js';
-import { filePath, identifier } from '../duckdb/text.js';
+import { filePath, identifier, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
@@ -28,9 +29,18 @@ export async function downloadEdits(
   source: string,
   revision: number,
 ): Promise<string> {
-  const path = workspace.file('parquet');
-  if (await objects.download(editsKey(source, revision), path)) return path;
-  throw new HeadwaterError('corrupt_data', `${show(editsKey(source, revision))} is missing. Restore it from a backup.`);
+  const [key, path] = [editsKey(source, revision), workspace.file('parquet')];
+  if (!(await objects.download(key, path))) throw new DamagedFile(key, 'is missing');
+  await checkNamedCopy(path, key);
+  return path;
+}
+
+/** Writes the edits of `query` to a local file, which is to be stored at `key`. */
+export async function writeEdits(workspace: Workspace, query: string, key: string): Promise<string> {
+  const file = workspace.file('parquet');
+  await workspace.run(`COPY (FROM (${query}) ORDER BY seq) TO ${text(file)} (FORMAT parquet, COMPRESSION zstd)`);
+  await addChecksums(file, key);
+  return file;
 }
 
 /** A relation of `seq`, `action`, and the record's `log` and `commit`. */
@@ -58,7 +68,10 @@ export async function withMissedEdits<File extends Commits & { readonly header: 
 ): Promise<(File & { readonly edits: readonly string[] })[]> {
   const stampOf = ({ header }: File): number => header.revision ?? Infinity;
   const lowest = files.reduce((least, file) => Math.min(least, stampOf(file)), Infinity);
-  const epochs = lowest === Infinity ? [] : (await listEdits(objects, source)).filter((epoch) => epoch > lowest);
+  const all = lowest === Infinity ? [] : await listEdits(objects, source);
+  const lost = files.map(stampOf).find((stamp) => stamp > 0 && stamp < Infinity && !all.includes(stamp));
+  if (lost) throw new DamagedFile(editsKey(source, lost), 'is missing');
+  const epochs = all.filter((epoch) => epoch > lowest);
   const fetch = async (epoch: number) => {
     const path = await downloadEdits(workspace, objects, source, epoch);
     return { epoch, path, commits: await editedCommits(workspace, path) };

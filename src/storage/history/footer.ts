@@ -1,43 +1,37 @@
 /** What a history file's Parquet footer says, read without the rest of the file. */
-import { type ColumnMetaData, type FileMetaData, parquetMetadata, type RowGroup } from 'hyparquet';
+import type { FileMetaData, RowGroup } from 'hyparquet';
 import type { ObjectStore } from '../ports.js';
+import { chunksOf, parseTail, type Tail, tailLength, USUAL_TAIL_BYTES } from './checksums.js';
+import { DamagedFile } from './damage.js';
 import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
 import type { Intervals } from './intervals.js';
+import { commitKey, parseCommitKey } from './keys.js';
 
-export interface Footer {
-  readonly key: string;
-  readonly bytes: Uint8Array;
-  readonly metadata: FileMetaData;
+export interface Footer extends Tail {
   readonly header: CommitHeader;
 }
-
-/** For hyparquet: times as epoch milliseconds. */
-export const TIME_PARSERS = {
-  timestampFromMilliseconds: (time: bigint): number => Number(time),
-  timestampFromMicroseconds: (time: bigint): number => Number(time / 1000n),
-};
 
 export const metadataValue = ({ key_value_metadata }: FileMetaData, key: string): string | undefined =>
   key_value_metadata?.find((pair) => pair.key === key)?.value;
 
-/** With the length and the magic number that end the file. */
-const footerLength = (tail: Uint8Array): number => Buffer.from(tail.subarray(-8)).readUInt32LE(0) + 8;
-
-/** `tail` is a file, or enough of its end. */
+/** `tail` is a file, or enough of its end. The footer must be whole, and be that of the file which belongs at `key`. */
 export function parseFooter(tail: Uint8Array, key: string): Footer {
-  const bytes = new Uint8Array(tail.subarray(-footerLength(tail)));
-  const metadata = parquetMetadata(bytes.buffer, { parsers: TIME_PARSERS });
-  return { key, bytes, metadata, header: parseHeader(metadataValue(metadata, HEADER_KEY), key) };
+  const parsed = parseTail(tail, key);
+  const header = parseHeader(metadataValue(parsed.metadata, HEADER_KEY), key);
+  if (header.format > 1 && !parsed.checksums) throw new DamagedFile(key, 'has lost its checksums');
+  const place = parseCommitKey(key);
+  const { source, log, commit, first = header.format === 1 ? Math.min(place?.first ?? commit, commit) : commit } = header;
+  const own = commitKey(source, log, first, commit);
+  if (place && own !== key) throw new DamagedFile(key, `has been replaced by a copy of ${own}`);
+  return { ...parsed, header };
 }
 
-const USUAL_FOOTER_BYTES = 8 * 1024;
-
 export async function readFooter(objects: ObjectStore, key: string): Promise<Footer | undefined> {
-  for (let lastBytes = USUAL_FOOTER_BYTES; ; ) {
+  for (let lastBytes = USUAL_TAIL_BYTES; ; ) {
     const tail = await objects.get(key, { lastBytes });
     if (!tail) return undefined;
-    if (tail.length < lastBytes || footerLength(tail) <= lastBytes) return parseFooter(tail, key);
-    lastBytes = footerLength(tail);
+    if (tail.length < lastBytes || tailLength(tail) <= lastBytes) return parseFooter(tail, key);
+    lastBytes = tailLength(tail);
   }
 }
 
@@ -46,8 +40,6 @@ export async function isUnchanged(objects: ObjectStore, { key, bytes }: Footer):
   const now = await objects.get(key, { lastBytes: bytes.length });
   return now !== undefined && Buffer.compare(now, bytes) === 0;
 }
-
-export const chunksOf = (group: RowGroup): ColumnMetaData[] => group.columns.map((chunk) => chunk.meta_data!);
 
 export const bytesOf = (group: RowGroup): number =>
   chunksOf(group).reduce((sum, chunk) => sum + Number(chunk.total_compressed_size), 0);

@@ -1,7 +1,8 @@
+import { DamagedFile } from './damage.js';
 import { checkFormat } from '../../kernel/errors.js';
 import type { Layout, StoredColumn } from '../../kernel/layout.js';
 
-/** From format 2, times are UTC microseconds in every file, and a file's records may be in any order. */
+/** From format 2, every file has checksums, its times are UTC microseconds, and its records may be in any order. */
 export const HISTORY_FORMAT = 2;
 /** The key, in a Parquet file's metadata, of its header. */
 export const HEADER_KEY = 'headwater';
@@ -33,6 +34,8 @@ export interface CommitHeader {
   readonly position: string | null;
   readonly columns: readonly StoredColumn[];
   readonly import?: ImportInfo;
+  /** Only in a file that was rewritten: its first commit. */
+  readonly first?: number;
   /** Only in a file that was rewritten: the last edits that it follows, or 0. */
   readonly revision?: number;
   /** Only in a file that was rewritten: its least event time, or null if it is empty. */
@@ -47,9 +50,14 @@ export function storedColumns(layout: Layout): StoredColumn[] {
   }));
 }
 
-export function parseHeader(json: string | undefined, place: string): CommitHeader {
-  const header = JSON.parse(json ?? '{}') as CommitHeader;
-  if (header.format !== 1) checkFormat(`History file ${place}`, header.format, HISTORY_FORMAT);
+export function parseHeader(json: string | undefined, key: string): CommitHeader {
+  let header: CommitHeader;
+  try {
+    header = JSON.parse(json!) as CommitHeader;
+  } catch {
+    throw new DamagedFile(key, 'has no header that can be read');
+  }
+  if (header.format !== 1) checkFormat(`History file ${key}`, header.format, HISTORY_FORMAT);
   return header;
 }
 

@@ -1,3 +1,4 @@
+import { missingCommits } from './damage.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { ObjectInfo, ObjectStore } from '../ports.js';
 import { beforeCommit, commitKey, logPrefix, parseCommitKey, revisionsPrefix, sourcePrefix } from './keys.js';
@@ -64,15 +65,43 @@ export function frontierOf(files: readonly HistoryFile[]): Frontier {
 export const LISTING_ATTEMPTS = 8;
 
 export function missingHistory(source: string): HeadwaterError {
-  return new HeadwaterError('unavailable', `Some history of ${show(source)} is missing, or keeps moving. Try again.`);
+  return new HeadwaterError('unavailable', `The history of ${show(source)} keeps moving as it is read. Try again.`);
+}
+
+/** The commits from `start` that none of the files holds, where a later one shows that they were made. */
+export function gapsIn(files: readonly Commits[], start = 0): Commits[] {
+  const gaps: Commits[] = [];
+  let next = start;
+  for (const [index, { log, first, last }] of files.entries()) {
+    if (files[index - 1]?.log !== log) next = start;
+    if (first > next) gaps.push({ log, first: next, last: first - 1 });
+    next = Math.max(next, last + 1);
+  }
+  return gaps;
+}
+
+/** A merged file appears before its parts go, so a gap that every listing shows is no race with a compaction. */
+function failureOf(source: string, gaps: readonly Commits[]): HeadwaterError {
+  const { log, first, last } = gaps[0]!;
+  const isLost = gaps.every((gap) => gap.log === log && gap.first === first);
+  return isLost ? missingCommits(source, log, first, last) : missingHistory(source);
 }
 
 export async function listLiveFiles(objects: ObjectStore, source: string, log?: string): Promise<LiveFile[]> {
-  for (let attempt = 0; attempt < LISTING_ATTEMPTS; attempt++) {
-    const files = liveFiles(await listAllFiles(objects, source, log));
+  const gaps: Commits[] = [];
+  while (gaps.length < LISTING_ATTEMPTS) {
+    const all = await listAllFiles(objects, source, log);
+    const files = liveFiles(all);
     if (files) return files;
+    gaps.push(gapsIn(all)[0]!);
   }
-  throw missingHistory(source);
+  throw failureOf(source, gaps);
+}
+
+/** The last commit of the first few files from `commit` on, if there are any. One request says if a log goes further. */
+export async function reachFrom(objects: ObjectStore, source: string, log: string, commit: number) {
+  const listed = await objects.list(logPrefix(source, log), { after: beforeCommit(source, log, commit), limit: 3 });
+  return Math.max(-1, ...filesAmong(listed).map(({ last }) => last));
 }
 
 /** At least the files that start from `start` to `through`. */
@@ -87,6 +116,12 @@ async function listStarting(objects: ObjectStore, source: string, log: string, s
   }
 }
 
+interface ListingOptions {
+  readonly isUsable?: (file: HistoryFile) => boolean;
+  /** For a listing to the log's end: a commit that the log is known to have. */
+  readonly reaches?: number;
+}
+
 /**
  * The files that hold a log's commits from `from`, which it must have, to `through` or its end. Keys sort by first
  * commit, so if `from` has been merged into an earlier file, the listing starts further and further back.
@@ -97,18 +132,20 @@ export async function listFrom(
   log: string,
   from: number,
   through = Infinity,
-  isUsable: (file: HistoryFile) => boolean = () => true,
+  { isUsable = () => true, reaches = from === 0 ? -1 : from }: ListingOptions = {},
 ): Promise<LiveFile[]> {
-  for (let back = 0, attempts = 0; attempts < LISTING_ATTEMPTS; back = Math.max(8, back * 8)) {
+  const least = through === Infinity ? reaches : through;
+  const gaps: Commits[] = [];
+  for (let back = 0; gaps.length < LISTING_ATTEMPTS; back = Math.max(8, back * 8)) {
     const start = Math.max(0, from - back);
     const listed = await listStarting(objects, source, log, start, through);
     const files = listed.filter((file) => file.last >= from && file.first <= through && isUsable(file));
     const live = liveFiles(files.sort(byCommit), from);
-    const reached = live?.at(-1)?.last ?? -1;
-    if (live && (through === Infinity ? from === 0 || reached >= from : reached >= through)) return live;
-    if (start === 0) attempts++;
+    const reached = live?.at(-1)?.last ?? from - 1;
+    if (live && reached >= least) return live;
+    if (start === 0) gaps.push(gapsIn(files, from)[0] ?? { log, first: reached + 1, last: least });
   }
-  throw missingHistory(source);
+  throw failureOf(source, gaps);
 }
 
 /** The epochs of the source's edits, oldest first. */

@@ -5,14 +5,16 @@ import { ByteWriter } from 'hyparquet-writer';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
-import { chunksOf, type Footer, isUnchanged } from './footer.js';
+import { checkChunk, chunkChecksums, chunksOf, rangeOf } from './checksums.js';
+import { DamagedFile, orDamage } from './damage.js';
+import { type Footer, isUnchanged } from './footer.js';
 
 const MAGIC = Buffer.from('PAR1');
 /** Reading across a smaller gap is cheaper than another request. */
 const JOINED_GAP_BYTES = 32 * 1024;
 const RANGE_BYTES = 4 * 1024 * 1024;
 
-const startOf = (chunk: ColumnMetaData): number => Number(chunk.dictionary_page_offset || chunk.data_page_offset);
+const startOf = (chunk: ColumnMetaData): number => rangeOf(chunk)[0];
 
 const elementsOf = ({ element, children }: SchemaTree): SchemaElement[] => [element, ...children.flatMap(elementsOf)];
 
@@ -21,6 +23,7 @@ interface Copy {
   readonly start: number;
   end: number;
   readonly target: number;
+  readonly chunks: ColumnMetaData[];
 }
 
 function planCopies(chunks: readonly ColumnMetaData[]) {
@@ -28,10 +31,11 @@ function planCopies(chunks: readonly ColumnMetaData[]) {
   const shifts = new Map<ColumnMetaData, bigint>();
   const endOf = (copy?: Copy): number => (copy ? copy.target + copy.end - copy.start : MAGIC.length);
   for (const chunk of chunks.toSorted((a, b) => startOf(a) - startOf(b))) {
-    const [start, previous] = [startOf(chunk), copies.at(-1)];
-    const end = start + Number(chunk.total_compressed_size);
+    const [start, end] = rangeOf(chunk);
+    const previous = copies.at(-1);
     if (previous && start - previous.end <= JOINED_GAP_BYTES && end - previous.start <= RANGE_BYTES) previous.end = end;
-    else copies.push({ start, end, target: endOf(previous) });
+    else copies.push({ start, end, target: endOf(previous), chunks: [] });
+    copies.at(-1)!.chunks.push(chunk);
     shifts.set(chunk, BigInt(copies.at(-1)!.target - copies.at(-1)!.start));
   }
   return { copies, shifts, end: endOf(copies.at(-1)) };
@@ -72,22 +76,29 @@ export async function downloadPartial(
   });
   ending.appendBytes(MAGIC);
 
+  const checksums = chunkChecksums(footer);
   const file = await open(path, 'w');
   try {
     const write = async (bytes: Uint8Array, position: number): Promise<void> => {
       for (let done = 0; done < bytes.length; )
         done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
     };
-    const copy = async ({ start, end, target }: Copy): Promise<boolean> => {
+    const copy = async ({ start, end, target, chunks }: Copy): Promise<boolean> => {
       const bytes = await objects.get(footer.key, { range: [start, end] });
       if (bytes?.length !== end - start) return false;
+      for (const chunk of chunks) {
+        const [from, to] = rangeOf(chunk);
+        checkChunk(footer.key, bytes.subarray(from - start, to - start), checksums.get(chunk));
+      }
       await write(bytes, target);
       return true;
     };
     await write(MAGIC, 0);
     await write(ending.getBytes(), end);
-    const copied = await mapAll(copies, copy, { concurrency: 4 });
-    return !copied.includes(false) && (copies.length === 0 || (await isUnchanged(objects, footer)));
+    const copied = await orDamage(mapAll(copies, copy, { concurrency: 4 }));
+    if (copies.length > 0 && !(await isUnchanged(objects, footer))) return false;
+    if (copied instanceof DamagedFile) throw copied;
+    return !copied.includes(false);
   } finally {
     await file.close();
   }

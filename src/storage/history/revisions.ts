@@ -38,7 +38,13 @@ export interface Expiry extends Revised {
   readonly before: number;
 }
 
-export type Revision = Erasure | Undo | Expiry;
+/** Files that were damaged or missing, and that the user gave up. */
+export interface Loss extends Revised {
+  readonly kind: 'loss';
+  readonly files: readonly string[];
+}
+
+export type Revision = Erasure | Undo | Expiry | Loss;
 
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
@@ -90,10 +96,10 @@ export function listRevisions<Kind extends Revision['kind']>(
   return withListed(objects, source, (keys) => readAll(objects, ofKinds(keys, ...kinds)));
 }
 
-/** The expiries, and the erasures and undos that had not settled by `epoch`. It reads no earlier ones. */
+/** The expiries and losses, and the erasures and undos that had not settled by `epoch`. It reads no earlier ones. */
 export function recentRevisions(objects: ObjectStore, source: string, epoch: number): Promise<Revision[]> {
   return withListed(objects, source, async (keys) => {
-    const found = await readAll(objects, ofKinds(keys, 'expiry'));
+    const found = await readAll(objects, ofKinds(keys, 'expiry', 'loss'));
     // They settle in the order that they began.
     for (const key of ofKinds(keys, 'erasure', 'undo').reverse()) {
       const revision = await readAt(objects, key);

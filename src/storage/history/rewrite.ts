@@ -66,8 +66,8 @@ export async function emptyFiles(objects: ObjectStore, source: string, run: read
   const stored = await readHeader(objects, run.at(-1)!.key);
   if (!stored) return false;
   const revision = (await listEdits(objects, source)).at(-1) ?? 0;
-  const header: CommitHeader = { ...stored, format: HISTORY_FORMAT, revision, oldest: null };
   const span = spanOf(run);
+  const header: CommitHeader = { ...stored, format: HISTORY_FORMAT, first: span.first, revision, oldest: null };
   await objects.put(commitKey(source, span.log, span.first, span.last), encodeCommit({ header, records: [] }));
   await takeOver(objects, source, span);
   return true;
@@ -90,7 +90,7 @@ async function writeRun(workspace: Workspace, run: readonly StagedFile[], revisi
   const [rows, oldest] = totals as [number, number | null];
   const order = rows > ROW_GROUP_ROWS ? BY_EVENT_TIME : `ORDER BY ${SYSTEM.seq}`;
   const changed = { format: HISTORY_FORMAT, columns: storedColumns(layout), revision, oldest } as const;
-  const file = await writeHistoryFile(workspace, `FROM ${kept} ${order}`, { ...header, ...changed });
+  const file = await writeHistoryFile(workspace, `FROM ${kept} ${order}`, { ...header, ...changed, first: run[0]!.first });
   await workspace.run(`DROP ${kind} ${kept}`);
   return file;
 }

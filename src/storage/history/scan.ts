@@ -10,7 +10,7 @@ import type { CommitHeader } from './header.js';
 import type { Frontier, LiveFile } from './listing.js';
 import { findParts, type HistoryPart } from './parts.js';
 import { createRelation } from './relation.js';
-import { stageParts, withHeaders } from './stage-parts.js';
+import { downloadChecked, stageParts } from './stage-parts.js';
 
 export { LOG_COLUMN } from './relation.js';
 
@@ -27,11 +27,15 @@ export interface HistoryScan {
   readonly frontier: Frontier;
 }
 
-/** Copies files into the workspace. Undefined if any has gone since it was listed. */
+/** Copies files into the workspace, and checks them. Undefined if any has gone since it was listed. */
 export async function stageListed(workspace: Workspace, objects: ObjectStore, files: readonly LiveFile[]) {
-  const copies = files.map((file) => ({ ...file, path: workspace.file('parquet') }));
-  const found = await mapAll(copies, ({ key, path }) => objects.download(key, path), { concurrency: 32 });
-  return found.includes(false) ? undefined : withHeaders(workspace, copies);
+  const stage = async (file: LiveFile): Promise<StagedFile[]> => {
+    const path = workspace.file('parquet');
+    const footer = await downloadChecked(objects, file.key, path);
+    return footer ? [{ ...file, path, header: footer.header }] : [];
+  };
+  const staged = (await mapAll(files, stage, { concurrency: 32 })).flat();
+  return staged.length === files.length ? staged : undefined;
 }
 
 /** Makes a view of staged files, as `HistoryScan.relation` describes. */

@@ -50,6 +50,10 @@ export function mayHold(group: RowGroup, selection: Selection): boolean {
   );
 }
 
+/** The columns by which a row group's records are left out. */
+export const testedColumns = (selection: Selection, { first, last }: Commits): string[] =>
+  testsOf(selection, selection.from > first || selection.through < last).flatMap(([columns]) => columns);
+
 const SYSTEM_NAMES: readonly string[] = Object.values(SYSTEM);
 
 function comparison(column: string, operator: string, value: number): string {

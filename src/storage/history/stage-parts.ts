@@ -1,17 +1,19 @@
 /** Fetches what parts need of their files, or of the files that have replaced them. */
+import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import { rm } from 'node:fs/promises';
-import { filePath, text } from '../duckdb/text.js';
+import { filePath } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
-import { readFooter } from './footer.js';
-import { type CommitHeader, HEADER_KEY, parseHeader } from './header.js';
+import { checkCopy, chunksOf } from './checksums.js';
+import { type Footer, parseFooter, readFooter } from './footer.js';
+import type { CommitHeader } from './header.js';
 import { commitKey } from './keys.js';
 import { type Commits, type HistoryFile, LISTING_ATTEMPTS, listFrom, missingHistory } from './listing.js';
 import { downloadPartial } from './partial-file.js';
 import type { HistoryPart } from './parts.js';
-import { mayHold, type Selection } from './selection.js';
+import { mayHold, type Selection, testedColumns } from './selection.js';
 
 /** A file, and what is wanted of it. Only a file of one commit needs its token checked. */
 interface Wanted extends Commits {
@@ -35,16 +37,14 @@ const SMALL_BYTES = 256 * 1024;
 export const fileList = (files: readonly { path: string }[]): string =>
   `[${files.map(({ path }) => filePath(path)).join(', ')}]`;
 
-export async function withHeaders<File extends { key: string; path: string }>(
-  workspace: Workspace,
-  files: readonly File[],
-): Promise<(File & { header: CommitHeader })[]> {
-  if (files.length === 0) return [];
-  const rows = await workspace.rows(
-    `SELECT file_name, decode(value) FROM parquet_kv_metadata(${fileList(files)}) WHERE key = ${text(HEADER_KEY)}::BLOB`,
-  );
-  const headers = new Map(rows as [string, string][]);
-  return files.map((file) => ({ ...file, header: parseHeader(headers.get(file.path), file.key) }));
+/** Copies a file to `path`, and checks all of it or the chunks that `used` picks. Undefined if it has gone. */
+export async function downloadChecked(
+  objects: ObjectStore,
+  key: string,
+  path: string,
+  used?: (footer: Footer) => readonly ColumnMetaData[],
+): Promise<Footer | undefined> {
+  return (await objects.download(key, path)) ? checkCopy(path, (tail) => parseFooter(tail, key), used) : undefined;
 }
 
 /** Joins selections of neighbouring commits, as a merged file may stand for thousands of parts. */
@@ -73,21 +73,29 @@ const oncePerFile = (files: readonly Wanted[]): Wanted[] =>
     selections: joined(same.flatMap(({ selections }) => selections)),
   }));
 
-/** False if the file has gone. */
+/** Gives the file's header, or undefined if it has gone. */
 async function fetchFile(objects: ObjectStore, file: Wanted, path: string, columnsOf: ColumnsToFetch) {
-  if (objects.isLocal || file.size <= SMALL_BYTES) return objects.download(file.key, path);
-  for (let attempt = 0; attempt < LISTING_ATTEMPTS; attempt++) {
+  const isWanted = (group: RowGroup): boolean => file.selections.some((selection) => mayHold(group, selection));
+  const namesOf = (header: CommitHeader) => new Set([...SYSTEM_COLUMNS.map(({ name }) => name), ...columnsOf(header)]);
+  for (let attempt = 0; !objects.isLocal && file.size > SMALL_BYTES && attempt < LISTING_ATTEMPTS; attempt++) {
     const footer = await readFooter(objects, file.key);
-    if (!footer) return false;
-    const all = footer.metadata.row_groups;
-    const groups = all.filter((group) => file.selections.some((selection) => mayHold(group, selection)));
-    const own = columnsOf(footer.header);
-    if (groups.length === all.length && own.length === footer.header.columns.length) break;
-    const columns = new Set([...SYSTEM_COLUMNS.map(({ name }) => name), ...own]);
-    if (await downloadPartial(objects, footer, { groups, columns }, path)) return true;
+    if (!footer) return undefined;
+    const { metadata, header, checksums } = footer;
+    const groups = metadata.row_groups.filter(isWanted);
+    const isAll = groups.length === metadata.row_groups.length && columnsOf(header).length === header.columns.length;
+    if (isAll || checksums?.chunks.length === 0) break;
+    if (await downloadPartial(objects, footer, { groups, columns: namesOf(header) }, path)) return header;
     await rm(path);
   }
-  return objects.download(file.key, path);
+  // DuckDB may test the records of a row group that is not wanted, and damage must not let one pass.
+  const used = ({ metadata, header }: Footer): ColumnMetaData[] => {
+    const [read, tested] = [namesOf(header), new Set(file.selections.flatMap((each) => testedColumns(each, file)))];
+    return metadata.row_groups.flatMap((group) => {
+      const names = isWanted(group) ? read : tested;
+      return chunksOf(group).filter(({ path_in_schema }) => names.has(path_in_schema[0]!));
+    });
+  };
+  return (await downloadChecked(objects, file.key, path, used))?.header;
 }
 
 /** Moves the selections of one log's files to the merged files that now hold their commits, where there are any. */
@@ -97,7 +105,7 @@ async function successors(objects: ObjectStore, source: string, files: readonly 
   const lost = files.filter(({ key }) => gone.has(key));
   const isUsable = ({ key, first, last }: HistoryFile): boolean =>
     !gone.has(key) && (first < last || !lost.some((file) => file.first <= first && first <= file.last));
-  const live = await listFrom(objects, source, files[0]!.log, from, through, isUsable);
+  const live = await listFrom(objects, source, files[0]!.log, from, through, { isUsable });
   return files.flatMap((file): Wanted[] => {
     const holders = live.filter(({ from, last }) => from <= file.last && last >= file.first);
     if (!gone.has(file.key) && holders.every(({ first, last }) => first === last)) return [file];
@@ -133,12 +141,13 @@ export async function stageParts(
       // Where one small file has gone, so have thousands of its neighbours.
       if (file.first === file.last && compacted.has(file.log)) return [];
       const path = workspace.file('parquet');
-      if (await fetchFile(objects, file, path, columnsOf)) return [{ ...file, path }];
+      const header = await fetchFile(objects, file, path, columnsOf);
+      if (header) return [{ ...file, path, header }];
       gone.add(file.key);
       compacted.add(file.log);
       return [];
     };
-    const fetched = await withHeaders(workspace, (await mapAll(wanted, fetch, { concurrency: 16 })).flat());
+    const fetched = (await mapAll(wanted, fetch, { concurrency: 16 })).flat();
     // A compaction frees the numbers that it merges, and a writer that stalled can put another commit under one.
     for (const { key, first, last, token, header } of fetched)
       if (first === last && token !== undefined && token !== header.token) gone.add(key);

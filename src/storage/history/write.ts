@@ -1,3 +1,4 @@
+import { addChecksums } from './checksums.js';
 import { rm } from 'node:fs/promises';
 import { SYSTEM } from '../../kernel/layout.js';
 import { parquetSql } from '../duckdb/parquet.js';
@@ -20,6 +21,7 @@ async function copy(workspace: Workspace, query: string, header: CommitHeader): 
   const version = `headwater_version: ${text(uniqueToken())}`;
   await workspace.run(`COPY (${query}) TO ${text(file)} (FORMAT parquet, COMPRESSION snappy,
     ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, KV_METADATA {${HEADER_KEY}: ${text(JSON.stringify(header))}, ${version}})`);
+  await addChecksums(file);
   return file;
 }
 

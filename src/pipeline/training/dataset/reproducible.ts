@@ -17,6 +17,7 @@ function mayHaveChanged({ frontiers, readFrom = {}, epoch }: Recipe, revision: R
 
 function describeLoss(revision: Revision): string {
   if (revision.kind === 'undo') return `import ${revision.import.id} was undone`;
+  if (revision.kind === 'loss') return `damaged history of ${show(revision.source)} was given up`;
   return `records of ${show(revision.source)} were ${revision.kind === 'erasure' ? 'erased' : 'deleted by its retention'}`;
 }
 

@@ -1,8 +1,9 @@
 /** Works out what the index keeps of one file. */
-import { type AsyncBuffer, parquetRead } from 'hyparquet';
+import { type AsyncBuffer, type RowGroup, parquetRead } from 'hyparquet';
 import type { StoredColumn } from '../../../kernel/layout.js';
 import type { ObjectStore } from '../../ports.js';
-import { type Footer, isUnchanged, metadataValue, readFooter, statisticsOf, TIME_PARSERS } from '../footer.js';
+import { type Footer, isUnchanged, metadataValue, readFooter, statisticsOf } from '../footer.js';
+import { checkChunk, checkWhole, chunkChecksums, chunksOf, rangeOf, TIME_PARSERS, WHOLE_BYTES } from '../checksums.js';
 import { type Interval, type Intervals, intervalsOf } from '../intervals.js';
 import type { HistoryFile } from '../listing.js';
 import { type FileTimes, fileTimes, TIME_COLUMNS, TIMES_KEY } from '../times.js';
@@ -22,7 +23,6 @@ export type Effort = 'quick' | 'thorough';
 
 const NARROW_MS = 3_600_000;
 const FEW_GROUPS = 4;
-const WHOLE_BYTES = 128 * 1024;
 
 const widthOf = (intervals: Intervals = []): number => (intervals[0] ? intervals[0][1] - intervals[0][0] : 0);
 
@@ -34,20 +34,29 @@ function widestTaken(file: HistoryFile, statistics: readonly (Intervals | undefi
   return Math.max(NARROW_MS, 4 * usual);
 }
 
-function bufferOf(objects: ObjectStore, { key, size }: HistoryFile): AsyncBuffer {
-  let whole: Promise<Uint8Array | undefined> | undefined;
-  async function slice(start: number, end = size): Promise<ArrayBuffer> {
-    if (size <= WHOLE_BYTES) whole ??= objects.get(key);
-    const bytes = whole ? (await whole)?.subarray(start, end) : await objects.get(key, { range: [start, end] });
-    return new Uint8Array(bytes ?? []).buffer;
-  }
-  return { byteLength: Number.MAX_SAFE_INTEGER, slice };
+/** Fetches and checks one column of a row group, so that damage never becomes an interval in the index. */
+function chunkReader(objects: ObjectStore, { key, size }: HistoryFile, footer: Footer) {
+  const checksums = chunkChecksums(footer);
+  const isReadWhole = size <= WHOLE_BYTES || (footer.checksums !== undefined && checksums.size === 0);
+  let whole: Uint8Array | undefined;
+  return async (group: RowGroup, column: string): Promise<AsyncBuffer> => {
+    const chunk = chunksOf(group).find(({ path_in_schema }) => path_in_schema[0] === column)!;
+    const range = rangeOf(chunk);
+    if (isReadWhole && !whole) {
+      whole = (await objects.get(key)) ?? new Uint8Array();
+      checkWhole(footer, whole);
+    }
+    const bytes = whole?.subarray(...range) ?? (await objects.get(key, { range })) ?? new Uint8Array();
+    checkChunk(key, bytes, checksums.get(chunk));
+    const slice = (start: number, end = size) => new Uint8Array(bytes.subarray(start - range[0], end - range[0])).buffer;
+    return { byteLength: Number.MAX_SAFE_INTEGER, slice };
+  };
 }
 
 /** Undefined if the file changed while it was read. */
 async function readTimes(objects: ObjectStore, file: HistoryFile, footer: Footer, effort: Effort) {
   const { metadata, header } = footer;
-  const buffer = bufferOf(objects, file);
+  const readChunk = chunkReader(objects, file, footer);
   const found = new Map<string, Interval[]>();
   let hasRead = false;
   try {
@@ -63,7 +72,7 @@ async function readTimes(objects: ObjectStore, file: HistoryFile, footer: Footer
         }
         hasRead = true;
         await parquetRead({
-          file: buffer,
+          file: await readChunk(group, column),
           metadata: { ...metadata, row_groups: [group], num_rows: group.num_rows },
           columns: [column],
           parsers: TIME_PARSERS,

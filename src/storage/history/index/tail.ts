@@ -37,7 +37,7 @@ export async function listTail(objects: ObjectStore, source: string, index: Inde
   // A merged file can begin before that and reach into the tail, where a writer that stalled may hide the gap.
   const merged = index.notes.filter((note) => note.log === log && note.last > last);
   const from = merged.reduce((least, { first }) => Math.min(least, first), start);
-  return (await listFrom(objects, source, log, from)).filter((file) => file.last > last);
+  return (await listFrom(objects, source, log, from, Infinity, { reaches: last })).filter((file) => file.last > last);
 }
 
 export async function listTails(objects: ObjectStore, source: string, index: Index): Promise<LiveFile[]> {

@@ -1,4 +1,5 @@
 /** Adds the logs' tails and the noted files to the index. Any number of indexers may run, and die, at once. */
+import { DamagedFile, orDamage } from '../damage.js';
 import { getOwn, setOwn } from '../../../kernel/values.js';
 import type { ObjectStore, Ports } from '../../ports.js';
 import { Deadline } from '../../support/deadline.js';
@@ -175,12 +176,13 @@ export async function updateIndex(
   // Before anything is listed: a log closes by how long it had been quiet when it was seen to have no tail.
   const now = clock.now();
   const done = new Set<string>();
+  const damaged = new Map<string, DamagedFile>();
 
   async function round(index: Index): Promise<'done' | 'advanced' | 'raced'> {
     const { root, version, notes } = index;
     if (index.olderRoots.length > 0 && root !== EMPTY_ROOT) await deleteReplaced(objects, source, index, root);
     if (root === EMPTY_ROOT) done.clear();
-    const logs = (await logsDue(objects, source, index, now)).filter((log) => !done.has(log));
+    const logs = (await logsDue(objects, source, index, now)).filter((log) => !done.has(log) && !damaged.has(log));
     let taken = 0;
     const hasRoom = (): boolean => taken === 0 || (taken < ROUND_FILES && deadline.remainingMs > 0);
     const take = (files: number): boolean => {
@@ -188,7 +190,12 @@ export async function updateIndex(
       taken += files;
       return hadRoom;
     };
-    const survey = async (log: string) => (hasRoom() ? [await surveyLog(objects, source, index, log, take)] : []);
+    const survey = async (log: string) => {
+      const found = hasRoom() ? await orDamage(surveyLog(objects, source, index, log, take)) : [];
+      if (!(found instanceof DamagedFile)) return found;
+      damaged.set(log, found);
+      return [];
+    };
     const surveys: Survey[] = (await mapAll(logs, survey, { concurrency: 4 })).flat();
 
     const found = surveys.flatMap(({ files }) => files);
@@ -201,11 +208,13 @@ export async function updateIndex(
     const cleared = notes.filter(({ log }) => complete.has(log)).map(({ key }) => key);
     if (cleared.length > 0) await objects.delete(cleared);
     for (const log of complete) done.add(log);
-    return complete.size === logs.length ? 'done' : found.length > 0 ? 'advanced' : 'raced';
+    return logs.every((log) => complete.has(log) || damaged.has(log)) ? 'done' : found.length > 0 ? 'advanced' : 'raced';
   }
 
   for (let races = 0; races < LISTING_ATTEMPTS; ) {
     const outcome = await withIndex(objects, source, round);
+    // A damaged log waits for its repair, and the others have not waited for it.
+    if (outcome === 'done' && damaged.size > 0) throw [...damaged.values()][0];
     if (outcome === 'done') return true;
     if (deadline.shouldStop()) return false;
     if (outcome === 'raced') races++;
