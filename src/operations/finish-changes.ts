@@ -4,8 +4,9 @@
  */
 
 import { getOwn } from '../kernel/values.js';
+import { type DamagedFile, orDamage } from '../storage/history/damage.js';
 import type { Snapshot } from '../storage/registry/registry.js';
-import type { RegistryState } from '../storage/registry/state.js';
+import type { PendingPublish, RegistryState } from '../storage/registry/state.js';
 import { updateRegistry } from '../storage/registry/update.js';
 import type { Progress, Store } from '../storage/store.js';
 import { type Delegate, switchTo, viewsToFill } from './releases/next-release.js';
@@ -23,8 +24,7 @@ async function fillNext(store: Store, snapshot: Snapshot, progress?: Progress): 
 }
 
 /** With no release being filled, any generation that comes later gets this publish from its own backfill. */
-async function finishPublish(store: Store, snapshot: Snapshot, progress?: Progress): Promise<void> {
-  const publish = snapshot.publishing[0]!;
+async function finishPublish(store: Store, snapshot: Snapshot, publish: PendingPublish, progress?: Progress) {
   const { table, epoch } = publish;
   const serving = snapshot.serving!;
   await (await import('./backfill/fence.js')).sealPublishes(store, snapshot, table);
@@ -40,14 +40,24 @@ async function finishPublish(store: Store, snapshot: Snapshot, progress?: Progre
   }));
 }
 
+/** A change that damaged history holds up waits, with the later ones of its source. The others go on, and then it throws. */
 export async function finishChanges(store: Store, progress?: Progress, delegate?: Delegate): Promise<void> {
+  const heldUp = new Map<string, DamagedFile>();
+  const attempt = async (subject: string, work: Promise<void>): Promise<void> => {
+    const damage = await orDamage(work);
+    if (damage) heldUp.set(subject, damage);
+  };
   for (;;) {
     const snapshot = await store.registry.refresh();
-    const [revision] = snapshot.revising;
-    if (revision) await (await import('./revisions/revise.js')).carryOut(store, revision, progress);
-    else if (snapshot.next && (await delegate?.(snapshot))) return;
-    else if (snapshot.next) await fillNext(store, snapshot, progress);
-    else if (snapshot.publishing.length > 0) await finishPublish(store, snapshot, progress);
-    else return;
+    const revision = snapshot.revising.find(({ source }) => !heldUp.has(source));
+    const publish = snapshot.publishing.find(({ table }) => !heldUp.has(table));
+    if (revision) {
+      await attempt(revision.source, (await import('./revisions/revise.js')).carryOut(store, revision, progress));
+    } else if (snapshot.next) {
+      if (await delegate?.(snapshot)) break;
+      await fillNext(store, snapshot, progress);
+    } else if (publish) await attempt(publish.table, finishPublish(store, snapshot, publish, progress));
+    else break;
   }
+  for (const damage of heldUp.values()) throw damage;
 }

@@ -1,31 +1,44 @@
-/** Restores the online store from the object store alone, whether it is gone or only damaged. */
+/** Restores the online store from the object store alone, whether it is gone, damaged or behind. */
 
 import { HeadwaterError, show } from '../kernel/errors.js';
+import { plural } from '../kernel/plural.js';
 import { kindOf } from '../kernel/sources/index.js';
 import { getOwn } from '../kernel/values.js';
 import { CLAIM_LIFE_MS } from '../pipeline/ingest/deduplication/claims.js';
 import type { RowVersion } from '../pipeline/ingest/deduplication/rows.js';
 import { hashedKey } from '../pipeline/ingest/import/repeats.js';
-import { type Cursor, cursorKey, logCountKey, readCursor } from '../pipeline/ingest/log/cursor.js';
+import {
+  type Cursor,
+  cursorKey,
+  lastRunKey,
+  logCountKey,
+  placeKey,
+  readCursor,
+} from '../pipeline/ingest/log/cursor.js';
 import { distrustOpenLogs } from '../pipeline/ingest/log/open-logs.js';
+import { passedOverKey } from '../pipeline/ingest/log/passed-over.js';
 import { decodeDocument, encodeDocument, updateDocument } from '../storage/documents.js';
 import { withWorkspace } from '../storage/duckdb/workspace.js';
 import { readHeader } from '../storage/history/commit-file.js';
 import { type CommitHeader, sequenceOf } from '../storage/history/header.js';
 import { type Frontier, frontierOf, listFrom, listLiveFiles, listLogs } from '../storage/history/listing.js';
+import { listRevisions } from '../storage/history/revisions.js';
 import type { OnlineItem } from '../storage/ports.js';
-import { type Definitions, UnloadableDefinitions, viewFingerprint } from '../storage/registry/definitions.js';
+import { type Definitions, UnloadableDefinitions } from '../storage/registry/definitions.js';
 import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
 import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
 import { inBackground, type Progress, type Store } from '../storage/store.js';
 import { mapAll } from '../storage/support/map-all.js';
 import { uniqueToken } from '../storage/support/token.js';
-import { refusalsOf } from './apply/refusals.js';
-import { shapesAfter } from './apply/shapes.js';
 import { finishChanges } from './finish-changes.js';
-import { lastRunKey, placeKey } from './maintenance/compact.js';
 import { withFreshGenerations } from './releases/generations.js';
+import type { Delegate } from './releases/next-release.js';
 import { dropUnused } from './releases/retired.js';
+import { acceptLoss, deleteIndex } from './repair/accept-loss.js';
+import { allCursors, type Inspection, inspectSource } from './repair/inspect.js';
+import { findLag, suspend } from './repair/lag.js';
+import { relinkChanges } from './repair/relink.js';
+import { takeInRestored } from './repair/restored-commits.js';
 import { hasRows } from './revisions/decide.js';
 import { currentRows, repairLockables, restoreClaims } from './revisions/deduplication.js';
 import { rewriteHistory } from './revisions/revise.js';
@@ -53,6 +66,23 @@ async function deleteUnreadable({ online }: Store): Promise<void> {
   }
 }
 
+/** What a registry that was lost or old vouched for. It may hold an erased key, or the ids of an undone import. */
+const OUTDATED = /^(state|id|row)\//;
+
+async function deleteOutdated(store: Store, registryVersion: string | null): Promise<void> {
+  const { online } = inBackground(store);
+  // Lookups and writers trust their copy of the registry for a while.
+  await store.clock.sleep(3 * store.registry.maxAgeMs);
+  for await (const { keys } of online.scan('')) {
+    const outdated = keys.filter((key) => OUTDATED.test(key));
+    if (outdated.length === 0) continue;
+    // Another rebuild has got further, and these may be its items.
+    if (((await online.get([REGISTRY_KEY]))[0]?.version ?? null) !== registryVersion) return;
+    await online.delete(outdated);
+  }
+  await store.online.purge?.();
+}
+
 /** The newer of the online registry and its last copy. `lost` is set when that is the copy. */
 async function findRegistry({ objects, online }: Store) {
   const key = (await objects.list(REGISTRY_BACKUP_PREFIX)).at(-1)?.key;
@@ -60,7 +90,7 @@ async function findRegistry({ objects, online }: Store) {
   const [item] = await online.get([REGISTRY_KEY]);
   const stored = item && isReadable(item) ? decodeRegistry(item.data) : undefined;
   if (stored && stored.epoch >= (copy?.epoch ?? 0)) return { state: stored };
-  if (copy) return { state: copy, lost: { version: item?.version ?? null } };
+  if (copy) return { state: copy, lost: { version: item?.version ?? null, isReadable: stored !== undefined } };
   throw new HeadwaterError(
     'not_found',
     'This store has no history to rebuild from. Check --data or --stack, or run "headwater apply".',
@@ -134,8 +164,12 @@ async function restoreLogs(store: Store, source: string): Promise<void> {
   }
 }
 
-/** Gives the feature file to go on with, if the stored one no longer loads. */
-export type Correction = (failure: UnloadableDefinitions) => Promise<Definitions>;
+/** Gives the feature file to go on with and the registry that names it, if the stored one no longer loads. */
+export type Correction = (
+  store: Store,
+  state: RegistryState,
+  failure: UnloadableDefinitions,
+) => Promise<{ state: RegistryState; corrected: Definitions }>;
 
 /** The registry to rebuild, and its definitions. With corrected ones it counts as lost, as nothing can serve. */
 async function restoreRegistry(store: Store, correction?: Correction) {
@@ -146,39 +180,66 @@ async function restoreRegistry(store: Store, correction?: Correction) {
     return { state, lost, definitions };
   } catch (error) {
     if (!(error instanceof UnloadableDefinitions && correction)) throw error;
-    const corrected = await correction(error);
-    const refusals = await refusalsOf(store, state, corrected.catalog);
-    if (refusals.length > 0) throw new HeadwaterError('conflict', refusals.join('\n'));
-    store.registry.offer(corrected);
-    const views = [...corrected.catalog.views].map(([name, view]) => [
-      name,
-      { fingerprint: viewFingerprint(corrected, view), generation: state.epoch },
-    ]);
-    const next = { ...(await saveDefinitions(store, corrected)), views: Object.fromEntries(views) };
+    const { state: changed, corrected } = await correction(store, state, error);
     const [item] = await store.online.get([REGISTRY_KEY]);
     return {
-      state: { ...state, next, sources: shapesAfter(state.sources, corrected.catalog) },
+      state: changed,
       lost: { version: item?.version ?? null },
       definitions: [corrected],
     };
   }
 }
 
+export interface RebuildOptions {
+  /** Gives up the history files that are damaged or missing. Without this, they stop the rebuild. */
+  readonly acceptsLoss?: boolean;
+  /** Checks every file first. Otherwise it looks only for missing ones, and checks the others as it uses them. */
+  readonly readsFiles?: boolean;
+  readonly delegate?: Delegate;
+  readonly correction?: Correction;
+}
+
+/** Changes nothing, so a rebuild that is refused leaves lookups as they were. */
+async function inspectHistory(store: Store, state: RegistryState, options: RebuildOptions, progress?: Progress) {
+  const { acceptsLoss = false, readsFiles = acceptsLoss || store.objects.isLocal === true } = options;
+  const cursors = await allCursors(store);
+  const found: Inspection[] = [];
+  for (const source of Object.keys(state.sources))
+    found.push(await inspectSource(store, source, cursors.get(source), { readsFiles, progress }));
+  const [first, ...others] = found.flatMap(({ damage }) => damage.map(({ error }) => error));
+  if (acceptsLoss || !first) return found;
+  if (others.length > 0) first.message += `\n"headwater verify" lists ${plural(others.length, 'other damaged file')}.`;
+  throw first;
+}
+
 /** Writers that find no registry or no cursor fail and are retried, so ids and rows come back first, and the registry last. */
 export async function rebuild(
   store: Store,
   progress?: Progress,
-  correction?: Correction,
-): Promise<{ views: string[] }> {
-  const { state, lost, definitions } = await restoreRegistry(store, correction);
+  options: RebuildOptions = {},
+): Promise<{ views: string[]; lost?: string[] }> {
+  const before = await findRegistry(store);
   progress?.('Checking the online store');
   await deleteUnreadable(store);
+  const found = await inspectHistory(store, before.state, options, progress);
+  const damaged = found.filter(({ damage }) => damage.length > 0);
+  if (!before.lost && (damaged.length > 0 || (await findLag(store)).reason)) await suspend(store);
+  // A registry that is older than its copy must not go on serving, nor be changed.
+  if (before.lost?.isReadable) await suspend(store, before.lost.version!);
+
+  const { state, lost, definitions } = await restoreRegistry(store, options.correction);
+  if (lost) await deleteOutdated(store, lost.version);
+  for (const each of damaged) await acceptLoss(store, each, state.epoch + EPOCH_MARGIN - 1, state.epoch + EPOCH_MARGIN);
+  for (const { source, damagedIndex } of found) if (damagedIndex) await deleteIndex(store.objects, source);
   for (const source of Object.keys(state.sources)) {
     progress?.(`Restoring ${source}`);
     await rewriteHistory(store, source);
+    await takeInRestored(store, source);
+    const { versionsRows } = kindOf(getOwn(state.sources, source)!);
+    const losses = versionsRows ? await listRevisions(store.objects, source, 'loss') : [];
+    if (losses.some(({ epoch }) => epoch > state.epoch)) await relinkChanges(store, source, state, definitions);
     const hasIds = definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
-    if (hasIds || kindOf(getOwn(state.sources, source)!).versionsRows)
-      await restoreIdsAndRows(inBackground(store), source, state, definitions);
+    if (hasIds || versionsRows) await restoreIdsAndRows(inBackground(store), source, state, definitions);
     await restoreLogs(store, source);
     await distrustOpenLogs(store, source);
   }
@@ -188,7 +249,9 @@ export async function rebuild(
     await store.online.put([{ key: REGISTRY_KEY, data, version: uniqueToken(), expected: lost.version }]);
   }
   await updateRegistry(store, (current) => withFreshGenerations(store, current, () => true));
-  await finishChanges(store, progress);
+  await store.online.delete(Object.keys(state.sources).map(passedOverKey));
+  await finishChanges(store, progress, options.delegate);
   await dropUnused(store);
-  return { views: [...definitions[0]!.catalog.views.keys()] };
+  const givenUp = damaged.flatMap(({ damage }) => damage.map(({ error }) => error.key));
+  return { views: [...definitions[0]!.catalog.views.keys()], ...(options.acceptsLoss && { lost: givenUp }) };
 }

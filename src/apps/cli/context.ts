@@ -9,15 +9,17 @@ import { applyDefinitions } from '../../operations/apply/apply.js';
 import { fileWarnings } from '../../operations/apply/file-warnings.js';
 import { hasUnfinished } from '../../operations/finish-changes.js';
 import { indexLongTails } from '../../operations/maintenance/index-tails.js';
+import { recoverIfBehind, recoverPassedOver } from '../../operations/recover.js';
 import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
-import { openLogs } from '../../pipeline/ingest/log/open-logs.js';
+import { hasBegunImport } from '../../pipeline/ingest/log/place.js';
+import { DamagedFile } from '../../storage/history/damage.js';
 import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
 import type { Metrics } from '../../storage/metrics.js';
 import { type Definitions, loadDefinitions } from '../../storage/registry/definitions.js';
-import { recordedSources, releasesOf } from '../../storage/registry/registry.js';
+import { releasesOf } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { note, showProgress, warn } from './output.js';
 
@@ -65,12 +67,30 @@ export async function followDefinitions(
   await dropRetired(store, 0);
 }
 
-/** A process that was killed can leave a commit in history but not yet online. Imports are finished by running them again. */
-async function finishLiveCommits(store: Store): Promise<void> {
-  for (const source of recordedSources(await store.registry.current())) {
-    for (const log of (await openLogs(store, source)).logs.keys())
-      if (log !== IMPORT_LOG) await catchUp(store, { source, log });
+const RECOVERY = {
+  announce: (reason: string) => note(`The online store is behind history: ${reason}. Rebuilding it.`),
+  progress: showProgress,
+};
+
+/** Damaged history must not stop a command that does not need it. */
+async function despiteDamage(work: Promise<unknown>): Promise<void> {
+  await work.catch((error: unknown) => {
+    if (!(error instanceof DamagedFile)) throw error;
+    warn(`A change to the store cannot be finished, so it answers as it did before. ${error.message}`);
+  });
+}
+
+/** A process that was killed, or a backup, leaves a commit in history but not online. */
+async function catchUpWithHistory(store: Store): Promise<void> {
+  for (const { source, log, commit } of await recoverIfBehind(store, RECOVERY)) {
+    if (log !== IMPORT_LOG) await catchUp(store, { source, log });
+    // One that was begun here is still running, or is finished by running it again.
+    else if (commit > 0 && !(await hasBegunImport(store, source, commit))) {
+      const { batchLog } = await import('../../pipeline/ingest/import/apply.js');
+      await catchUp(store, batchLog(source, log, showProgress));
+    }
   }
+  await despiteDamage(recoverPassedOver(store, RECOVERY));
 }
 
 /** Only logs hold records: a source's folder can hold nothing but the note of an erasure. */
@@ -116,6 +136,8 @@ function hasOnlyStore(flags: StoreFlags): boolean {
 interface ContextOptions {
   /** Does not follow the feature file: for commands that compare the two, or repair the store. */
   readonly asStored?: boolean;
+  /** Does not catch up with history either. */
+  readonly repairs?: boolean;
   /** Does not warn of a store with no records: for commands that start one, or that need none. */
   readonly mayBeEmpty?: boolean;
   /** Shows the feature file's warnings even if it was applied before. */
@@ -130,7 +152,7 @@ interface ContextOptions {
 export async function withContext<T>(
   command: Command,
   work: (context: Context) => Promise<T>,
-  { asStored = false, mayBeEmpty = false, repeatsWarnings, metrics }: ContextOptions = {},
+  { asStored = false, repairs = false, mayBeEmpty = false, repeatsWarnings, metrics }: ContextOptions = {},
 ): Promise<T> {
   const flags = command.optsWithGlobals<StoreFlags>();
   if (flags.stack !== undefined) {
@@ -145,9 +167,10 @@ export async function withContext<T>(
   try {
     if (file) {
       store.registry.preload(file.definitions);
-      await followDefinitions(store, file.definitions, flags, repeatsWarnings);
+      store.registry.offer(file.definitions);
     }
-    if (!asStored) await finishLiveCommits(store);
+    if (!repairs) await catchUpWithHistory(store);
+    if (file) await despiteDamage(followDefinitions(store, file.definitions, flags, repeatsWarnings));
     const result = await work(context);
     // The index only saves time, and the command has done its work.
     if (!asStored)

@@ -23,6 +23,7 @@ import { addStats } from './commands/stats.js';
 import { addTrainingSet } from './commands/training-set.js';
 import { addUi } from './commands/ui.js';
 import { exitAfter, guardProcess, reportFailure } from './failures.js';
+import { addVerify } from './commands/verify.js';
 
 /** In the order that help lists them. Each loads what is slow, such as DuckDB or the AWS SDK, only when it runs. */
 const COMMANDS: readonly ((program: Command) => void)[] = [
@@ -47,6 +48,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addChanges,
   addPublish,
   addCompact,
+  addVerify,
   addCost,
   addForget,
 ];

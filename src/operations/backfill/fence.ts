@@ -2,6 +2,7 @@ import type { ViewPlan } from '../../kernel/plan.js';
 import { batchLog } from '../../pipeline/ingest/import/apply.js';
 import { fence } from '../../pipeline/ingest/log/log.js';
 import { openLogs } from '../../pipeline/ingest/log/open-logs.js';
+import { checkLogEnds } from '../../pipeline/ingest/log/place.js';
 import { encodeDocument } from '../../storage/documents.js';
 import { needsPublish, publishKey } from '../../storage/history/publishes.js';
 import type { Snapshot } from '../../storage/registry/registry.js';
@@ -17,6 +18,7 @@ export async function fenceLogs(store: Store, source: string, epoch: number): Pr
   await mapAll(logs, (log) => fence(store, batchLog(source, log), (cursor) => cursor.epoch >= epoch), {
     concurrency: 16,
   });
+  await checkLogEnds(store, source);
 }
 
 /** Closes a table's publishes that are under way, and puts them where training sets read them. */

@@ -106,7 +106,8 @@ export class MeteredObjectStore extends MemoryObjectStore {
   }
 
   override list(prefix: string, part?: ListingPart) {
-    this.#bill();
+    // Nor does its writer look for the log's end before each.
+    if (!prefix.includes('/hw_log=')) this.#bill();
     return super.list(prefix, part);
   }
 }

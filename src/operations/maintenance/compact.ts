@@ -5,7 +5,7 @@
 
 import { outdatedColumns } from '../../kernel/computed.js';
 import type { Layout } from '../../kernel/layout.js';
-import { type Cursor, cursorKey } from '../../pipeline/ingest/log/cursor.js';
+import { type Cursor, cursorKey, lastRunKey, placeKey } from '../../pipeline/ingest/log/cursor.js';
 import { readDocument, readDocuments, updateDocument } from '../../storage/documents.js';
 import { readHeader } from '../../storage/history/commit-file.js';
 import { type CommitHeader, HISTORY_FORMAT } from '../../storage/history/header.js';
@@ -83,9 +83,6 @@ interface LastRun {
   readonly at: number;
   readonly hasLeft: boolean;
 }
-
-export const lastRunKey = (source: string): string => `log/${source}/compacted`;
-export const placeKey = (source: string, log: string): string => `log/${source}/compacted/${log}`;
 
 const isOutdated = (header: CommitHeader, layout: Layout): boolean =>
   header.format < HISTORY_FORMAT || (dayOf(header) !== undefined && outdatedColumns(layout, header.columns).length > 0);

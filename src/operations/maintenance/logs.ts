@@ -5,8 +5,8 @@ import { batchLog } from '../../pipeline/ingest/import/apply.js';
 import { type Cursor, noteFinished, readCursor, readCursors } from '../../pipeline/ingest/log/cursor.js';
 import { closeLog, finishCommit } from '../../pipeline/ingest/log/log.js';
 import { noteClosed, openLogs } from '../../pipeline/ingest/log/open-logs.js';
-import { readHeader } from '../../storage/history/commit-file.js';
-import { commitKey, IMPORT_LOG } from '../../storage/history/keys.js';
+import { readUnfinished } from '../../pipeline/ingest/log/passed-over.js';
+import { IMPORT_LOG } from '../../storage/history/keys.js';
 import { withLease } from '../../storage/lease.js';
 import type { Store } from '../../storage/store.js';
 import { tryAll } from '../../storage/support/try-all.js';
@@ -19,7 +19,7 @@ const LOGS_AT_ONCE = 16;
 
 /** Returns where the log stands. */
 async function finishAbandoned(store: Store, source: string, log: string, cursor: Cursor | undefined, ageMs: number) {
-  const header = await readHeader(store.objects, commitKey(source, log, (cursor?.commit ?? -1) + 1));
+  const header = await readUnfinished(store, source, log, (cursor?.commit ?? -1) + 1);
   if (!header || (ageMs > 0 && store.clock.now() - header.committedAt < ageMs)) return cursor;
   const finish = () => finishCommit(store, batchLog(source, log), header);
   // Maintenance starts every minute, and an import can take many.

@@ -6,6 +6,7 @@ import type { Store } from '../../storage/store.js';
 import { Deadline } from '../../storage/support/deadline.js';
 import { tryAll } from '../../storage/support/try-all.js';
 import { finishChanges, hasUnfinished } from '../finish-changes.js';
+import { recoverIfBehind, recoverPassedOver } from '../recover.js';
 import type { Delegate } from '../releases/next-release.js';
 import { dropRetired } from '../releases/retired.js';
 import { importDrops, waitingDrops } from '../tables/drops.js';
@@ -27,7 +28,7 @@ async function takeDrops(store: Store, source: string, deadline: Deadline): Prom
 }
 
 /** Long work holds a lease, so the next minute's maintenance passes it by and gets to whatever waits behind it. */
-export async function runMaintenance(store: Store, delegate?: Delegate): Promise<void> {
+async function tend(store: Store, delegate?: Delegate): Promise<void> {
   const snapshot = await store.registry.refresh();
   const sources = recordedSources(snapshot);
   const starting = Deadline.after(store.clock, STARTING_MS);
@@ -35,6 +36,7 @@ export async function runMaintenance(store: Store, delegate?: Delegate): Promise
   const steps = [
     ...sources.map((source) => () => tendLiveLogs(store, source, ABANDONED_MS)),
     ...sources.map((source) => () => finishImport(store, source, ABANDONED_MS)),
+    () => recoverPassedOver(store, { delegate, takesLease: true }),
     () => hasUnfinished(snapshot) && withLease(store, 'changes', () => finishChanges(store, undefined, delegate)),
     ...sources.map((source) => () => takeDrops(store, source, turn())),
     () =>
@@ -42,4 +44,9 @@ export async function runMaintenance(store: Store, delegate?: Delegate): Promise
       runDueJobs(store, scheduledJobs(snapshot.serving.loaded.catalog, sources, delegate), starting),
   ].map((step) => () => starting.shouldStop() || step());
   await tryAll([...steps, () => dropRetired(store, undefined, turn())], (step: () => unknown) => step());
+}
+
+export async function runMaintenance(store: Store, delegate?: Delegate): Promise<void> {
+  const steps = [() => recoverIfBehind(store, { delegate, takesLease: true }), () => tend(store, delegate)];
+  await tryAll(steps, (step: () => unknown) => step());
 }

@@ -3,6 +3,7 @@
 import { SYSTEM } from '../../kernel/layout.js';
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
 import { literal } from '../../storage/duckdb/text.js';
+import { orDamage } from '../../storage/history/damage.js';
 import { describeFile } from '../../storage/history/index/describe.js';
 import { findFiles } from '../../storage/history/index/files.js';
 import { updateIndex } from '../../storage/history/index/update.js';
@@ -139,8 +140,11 @@ export async function expireEvents(store: Store, source: string, deadline = Dead
     ({ loaded }) => loaded.catalog.sources.get(source) ?? [],
   );
   const before = clock.now() - SETTLING_MS - Math.max(...plans.map(({ retentionMs }) => retentionMs ?? Infinity));
-  if (!Number.isFinite(before) || !(await updateIndex(store, source, deadline))) return 0;
-  const { files } = await findFiles(objects, source, { eventTime: { from: -Infinity, to: before } });
+  if (!Number.isFinite(before) || (await orDamage(updateIndex(store, source, deadline))) === false) return 0;
+  const { files } = await findFiles(objects, source, {
+    eventTime: { from: -Infinity, to: before },
+    skipsDamaged: true,
+  });
   const logs = new Map<string, Commits[]>(files.map(({ log }) => [log, []]));
   for (const file of files) logs.get(file.log)!.push(file);
 
@@ -158,7 +162,7 @@ export async function expireEvents(store: Store, source: string, deadline = Dead
     const applied = (await readCursor(store, source, log))?.commit ?? -1;
     for (const span of spansOf(found)) if (!mustStop(job)) await expireSpan(job, span, applied);
   };
-  await tryAll([...logs], expireLog, LOGS_AT_ONCE);
+  const outcomes = await tryAll([...logs], (log) => orDamage(expireLog(log)), LOGS_AT_ONCE);
   if (announced) {
     const outcome = { touched: Object.fromEntries(job.touched), removed: job.removed };
     await recordRevision(objects, { ...(await announced), ...outcome, settledAt: await nextEpoch(store) });
@@ -166,5 +170,7 @@ export async function expireEvents(store: Store, source: string, deadline = Dead
   await finishDeadRuns(store, source);
   await foldExpiries(objects, source);
   if (files.length > 0) await updateIndex(store, source, deadline);
+  const damage = outcomes.find((outcome) => outcome !== undefined);
+  if (damage) throw damage;
   return job.removed;
 }

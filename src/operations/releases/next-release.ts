@@ -1,5 +1,7 @@
 /** The release that is being filled: what it needs, and the switch to it. */
+
 import type { ViewPlan } from '../../kernel/plan.js';
+import { checkLogEnds } from '../../pipeline/ingest/log/place.js';
 import { listLogs } from '../../storage/history/listing.js';
 import type { Snapshot } from '../../storage/registry/registry.js';
 import type { Release } from '../../storage/registry/state.js';
@@ -17,7 +19,9 @@ export async function viewsToFill(store: Store, snapshot: Snapshot): Promise<Vie
   const groups: ViewPlan[][] = [];
   for (const source of sources.values()) {
     const group = unfilled.filter((view) => view.source === source);
-    if (group.length > 0 && (await listLogs(store.objects, source.name)).length > 0) groups.push(group);
+    if (group.length === 0) continue;
+    if ((await listLogs(store.objects, source.name)).length > 0) groups.push(group);
+    else await checkLogEnds(store, source.name);
   }
   return groups;
 }

@@ -8,11 +8,11 @@ import {
   COPY_WINDOW_MS,
   claimKey,
   commitOwner,
+  streamOwner,
   withClaim,
 } from '../../pipeline/ingest/deduplication/claims.js';
 import { type Lock, lockableWrite, readLockable } from '../../pipeline/ingest/deduplication/lockable.js';
 import { type RowVersion, rowKey, versionReader } from '../../pipeline/ingest/deduplication/rows.js';
-import { streamPosition } from '../../pipeline/ingest/log/commit.js';
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
 import { identifier, literal } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace } from '../../storage/duckdb/workspace.js';
@@ -65,9 +65,7 @@ async function* claimsOf(workspace: Workspace, { source, plan }: WholeHistory, f
       string,
       number,
     ][]) {
-      // A redriven record's position already names its first log.
-      const owner =
-        place === null ? commitOwner({ log, commit }) : place.includes('/') ? place : streamPosition(log, place);
+      const owner = place === null ? commitOwner({ log, commit }) : streamOwner(log, place);
       const key = claimKey(source, value);
       claims.set(key, [...(claims.get(key) ?? []), { known, owner }]);
     }

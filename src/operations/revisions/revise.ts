@@ -8,7 +8,7 @@ import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/rows.js';
 import { deleteCheckpoints } from '../../storage/checkpoints/series.js';
-import { identifier, text } from '../../storage/duckdb/text.js';
+import { identifier } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { downloadEdits, editedSql, editsIn, writeEdits } from '../../storage/history/edits.js';
 import { editsKey, IMPORT_LOG } from '../../storage/history/keys.js';

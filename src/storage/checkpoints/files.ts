@@ -1,6 +1,5 @@
 /** A checkpoint's rows as Parquet files, cut by a hash of the key so that a few keys cost a few files. */
-import { addChecksums, checkNamedCopy } from '../history/checksums.js';
-import { DamagedFile, orDamage } from '../history/damage.js';
+
 import { readdir } from 'node:fs/promises';
 import path from 'node:path';
 import type { ViewPlan } from '../../kernel/plan.js';
@@ -8,6 +7,8 @@ import { typeOf } from '../../kernel/types/index.js';
 import { parquetSql, writeParquet } from '../duckdb/parquet.js';
 import { PARQUET_OPTIONS, sqlType, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
+import { addChecksums, checkNamedCopy } from '../history/checksums.js';
+import { DamagedFile, orDamage } from '../history/damage.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
 import { uniqueToken } from '../support/token.js';

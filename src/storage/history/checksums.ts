@@ -50,7 +50,8 @@ export function rangeOf(chunk: ColumnMetaData): [start: number, end: number] {
 }
 
 const viewOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-const wordBefore = (bytes: Uint8Array, fromEnd: number): number => viewOf(bytes).readUInt32LE(bytes.length - fromEnd - 4);
+const wordBefore = (bytes: Uint8Array, fromEnd: number): number =>
+  viewOf(bytes).readUInt32LE(bytes.length - fromEnd - 4);
 const footerLength = (tail: Uint8Array): number => wordBefore(tail, 4) + 8;
 const metadataOf = (footer: Uint8Array) => parquetMetadata(new Uint8Array(footer).buffer, { parsers: TIME_PARSERS });
 

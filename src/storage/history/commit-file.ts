@@ -1,9 +1,10 @@
 /** A commit as Parquet, in pure JavaScript, for the stream's small batches. */
-import { checkWhole, withChecksums } from './checksums.js';
+
 import { parquetReadObjects } from 'hyparquet';
 import { type HistoryRecord, type RecordStatus, SYSTEM } from '../../kernel/layout.js';
 import type { Column, Scalar, Value } from '../../kernel/values.js';
 import type { ObjectStore } from '../ports.js';
+import { checkWhole, withChecksums } from './checksums.js';
 import { parseFooter, readFooter } from './footer.js';
 import { type CommitHeader, HEADER_KEY } from './header.js';
 import { intervalsOf } from './intervals.js';

@@ -2,7 +2,8 @@
 import { HeadwaterError } from '../../kernel/errors.js';
 import { commitKey } from './keys.js';
 
-const REMEDY = 'Restore it from a backup and run "headwater verify", or give it up with "headwater rebuild --accept-loss".';
+const REMEDY =
+  'Restore it from a backup and run "headwater verify", or give it up with "headwater rebuild --accept-loss".';
 
 export class DamagedFile extends HeadwaterError {
   /** `fault` follows the key, as in "is empty". */

@@ -3,14 +3,15 @@
  * A rewritten file is stamped with the last edits that it follows. So if a slow compaction puts back a file that it
  * read before an erasure, every reader sees the old stamp and makes the edits itself.
  */
-import { addChecksums, checkNamedCopy } from './checksums.js';
-import { DamagedFile } from './damage.js';
+
 import { beforeColumn, CHANGE, changeComputedColumn, indexIn, RESERVED_PREFIX, SYSTEM } from '../../kernel/layout.js';
 import type { Column } from '../../kernel/values.js';
 import { filePath, identifier, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
+import { addChecksums, checkNamedCopy } from './checksums.js';
+import { DamagedFile } from './damage.js';
 import type { CommitHeader } from './header.js';
 import { editsKey } from './keys.js';
 import { type HistoryFile, listEdits } from './listing.js';

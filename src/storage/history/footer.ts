@@ -20,7 +20,12 @@ export function parseFooter(tail: Uint8Array, key: string): Footer {
   const header = parseHeader(metadataValue(parsed.metadata, HEADER_KEY), key);
   if (header.format > 1 && !parsed.checksums) throw new DamagedFile(key, 'has lost its checksums');
   const place = parseCommitKey(key);
-  const { source, log, commit, first = header.format === 1 ? Math.min(place?.first ?? commit, commit) : commit } = header;
+  const {
+    source,
+    log,
+    commit,
+    first = header.format === 1 ? Math.min(place?.first ?? commit, commit) : commit,
+  } = header;
   const own = commitKey(source, log, first, commit);
   if (place && own !== key) throw new DamagedFile(key, `has been replaced by a copy of ${own}`);
   return { ...parsed, header };

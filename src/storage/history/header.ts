@@ -1,6 +1,6 @@
-import { DamagedFile } from './damage.js';
 import { checkFormat } from '../../kernel/errors.js';
 import type { Layout, StoredColumn } from '../../kernel/layout.js';
+import { DamagedFile } from './damage.js';
 
 /** From format 2, every file has checksums, its times are UTC microseconds, and its records may be in any order. */
 export const HISTORY_FORMAT = 2;

@@ -36,7 +36,9 @@ export const revisionsPrefix = (source: string): string => `${sourcePrefix(sourc
 export const editsKey = (source: string, epoch: number): string =>
   `${revisionsPrefix(source)}${epochName(epoch)}.edits`;
 
-/** Holds the index's root and notes, which one listing finds. */
-export const indexHeadPrefix = (source: string): string => `${sourcePrefix(source)}_index/head/`;
+export const indexPrefix = (source: string): string => `${sourcePrefix(source)}_index/`;
 
-export const indexPagesPrefix = (source: string): string => `${sourcePrefix(source)}_index/pages/`;
+/** Holds the index's root and notes, which one listing finds. */
+export const indexHeadPrefix = (source: string): string => `${indexPrefix(source)}head/`;
+
+export const indexPagesPrefix = (source: string): string => `${indexPrefix(source)}pages/`;

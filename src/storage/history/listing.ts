@@ -1,7 +1,7 @@
-import { missingCommits } from './damage.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { ObjectInfo, ObjectStore } from '../ports.js';
-import { beforeCommit, commitKey, logPrefix, parseCommitKey, revisionsPrefix, sourcePrefix } from './keys.js';
+import { missingCommits } from './damage.js';
+import { beforeCommit, logPrefix, parseCommitKey, revisionsPrefix, sourcePrefix } from './keys.js';
 
 export interface Commits {
   readonly log: string;
@@ -33,12 +33,6 @@ const filesAmong = (listed: readonly ObjectInfo[]): HistoryFile[] =>
 export async function listAllFiles(objects: ObjectStore, source: string, log?: string): Promise<HistoryFile[]> {
   const prefix = log === undefined ? `${sourcePrefix(source)}hw_log=` : logPrefix(source, log);
   return filesAmong(await objects.list(prefix)).sort(byCommit);
-}
-
-/** Whether the log holds more than the commit that opened it. */
-export async function hasCommits(objects: ObjectStore, source: string, log: string): Promise<boolean> {
-  const listed = await objects.list(logPrefix(source, log), { after: commitKey(source, log, 0), limit: 1 });
-  return filesAmong(listed).length > 0;
 }
 
 export interface LiveFile extends HistoryFile {

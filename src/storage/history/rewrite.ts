@@ -19,6 +19,8 @@ import { BY_EVENT_TIME, ROW_GROUP_ROWS, writeHistoryFile } from './write.js';
 export interface Replacement {
   /** A test for the records that stay. */
   readonly keep?: string;
+  /** A query for the records as they are to be, given a relation of them as they are. */
+  readonly change?: (relation: string, columns: Layout) => string;
   /** Stores those of its computed columns that the files lack. */
   readonly layout?: Layout;
 }
@@ -77,7 +79,7 @@ export async function emptyFiles(objects: ObjectStore, source: string, run: read
 const FILES_READ_TWICE = 8;
 
 async function writeRun(workspace: Workspace, run: readonly StagedFile[], revision: number, replacement: Replacement) {
-  const { keep = 'true', layout: wanted = [] } = replacement;
+  const { keep = 'true', change, layout: wanted = [] } = replacement;
   const { header } = run.at(-1)!;
   const isOutdated = outdatedColumns(wanted, header.columns).length > 0;
   const layout = isOutdated ? layoutKeeping(wanted, header.columns) : header.columns;
@@ -85,12 +87,19 @@ async function writeRun(workspace: Workspace, run: readonly StagedFile[], revisi
   const whole = run.with(0, { ...run[0]!, from: run[0]!.first });
   const kept = workspace.name('kept');
   const kind = run.length > FILES_READ_TWICE ? 'TABLE' : 'VIEW';
-  await workspace.run(`CREATE ${kind} ${kept} AS FROM ${await relationOf(workspace, whole, layout)} WHERE ${keep}`);
+  const stored = await relationOf(workspace, whole, layout);
+  await workspace.run(
+    `CREATE ${kind} ${kept} AS FROM ${change ? `(${change(stored, layout)})` : stored} WHERE ${keep}`,
+  );
   const [totals] = await workspace.rows(`SELECT count(*), min(${SYSTEM.eventTime}) FROM ${kept}`);
   const [rows, oldest] = totals as [number, number | null];
   const order = rows > ROW_GROUP_ROWS ? BY_EVENT_TIME : `ORDER BY ${SYSTEM.seq}`;
   const changed = { format: HISTORY_FORMAT, columns: storedColumns(layout), revision, oldest } as const;
-  const file = await writeHistoryFile(workspace, `FROM ${kept} ${order}`, { ...header, ...changed, first: run[0]!.first });
+  const file = await writeHistoryFile(workspace, `FROM ${kept} ${order}`, {
+    ...header,
+    ...changed,
+    first: run[0]!.first,
+  });
   await workspace.run(`DROP ${kind} ${kept}`);
   return file;
 }
@@ -118,7 +127,8 @@ export async function withRewrite<T>(
   // Before the files are read: the stamp must not claim edits that were decided since.
   const epochs = await listEdits(objects, source);
   const revision = epochs.at(-1) ?? 0;
-  const followed = unstamped ?? (await followedByAll(objects, source, epochs));
+  const known = unstamped ?? (await followedByAll(objects, source, epochs));
+  const followed = epochs.findLast((epoch) => epoch <= known) ?? 0;
   const result = await withWorkspace(store.scratch, async (workspace) => {
     async function replace(run: readonly StagedFile[], replacement: Replacement = {}): Promise<Replaced | undefined> {
       const span = spanOf(run);

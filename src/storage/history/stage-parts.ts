@@ -1,12 +1,13 @@
 /** Fetches what parts need of their files, or of the files that have replaced them. */
-import type { ColumnMetaData, RowGroup } from 'hyparquet';
+
 import { rm } from 'node:fs/promises';
+import type { ColumnMetaData, RowGroup } from 'hyparquet';
 import { filePath } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import type { ObjectStore } from '../ports.js';
 import { mapAll } from '../support/map-all.js';
-import { SYSTEM_COLUMNS } from './commit-file.js';
 import { checkCopy, chunksOf } from './checksums.js';
+import { SYSTEM_COLUMNS } from './commit-file.js';
 import { type Footer, parseFooter, readFooter } from './footer.js';
 import type { CommitHeader } from './header.js';
 import { commitKey } from './keys.js';

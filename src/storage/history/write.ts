@@ -1,10 +1,10 @@
-import { addChecksums } from './checksums.js';
 import { rm } from 'node:fs/promises';
 import { SYSTEM } from '../../kernel/layout.js';
 import { parquetSql } from '../duckdb/parquet.js';
 import { filePath, identifier, text } from '../duckdb/text.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import { uniqueToken } from '../support/token.js';
+import { addChecksums } from './checksums.js';
 import { SYSTEM_COLUMNS } from './commit-file.js';
 import { type CommitHeader, HEADER_KEY } from './header.js';
 import { toStoredSql } from './stored-types.js';

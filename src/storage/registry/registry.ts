@@ -6,6 +6,7 @@ import { type Bundle, type Definitions, loadDefinitions, UnloadableDefinitions }
 import { removedSource, removedSources } from './removals.js';
 import { differingViews, standIn } from './stand-in.js';
 import {
+  behindHistory,
   decodeRegistry,
   definitionsKey,
   EMPTY_REGISTRY,
@@ -120,8 +121,9 @@ export function recordedSource(snapshot: Snapshot, name: string): SourcePlan | u
   return defined ?? removedSource(snapshot.removals, name);
 }
 
-export function servingRelease({ serving, next }: Snapshot): LoadedRelease {
+export function servingRelease({ serving, next, isSuspended }: Snapshot): LoadedRelease {
   if (serving) return serving;
+  if (isSuspended) throw behindHistory('it serves nothing until it is rebuilt');
   const message = next
     ? 'The features are still being filled from history. Try again shortly, or run "headwater apply" to finish.'
     : 'This store has no features yet. Deploy or apply a feature file; if the online store was lost, run "headwater rebuild".';

@@ -50,6 +50,8 @@ export interface RegistryState {
   readonly erasedAt: Readonly<Record<string, number>>;
   /** For the hashes of erased keys. */
   readonly salt?: string;
+  /** Only on an empty registry, which stands in for one that was behind history until a rebuild restores it. */
+  readonly isSuspended?: true;
 }
 
 /** The frontiers only save reading old files: epochs decide what a publish covers. */
@@ -87,6 +89,11 @@ export const EMPTY_REGISTRY: RegistryState = {
 
 export function decodeRegistry(bytes: Uint8Array, place = 'The registry in the online store'): RegistryState {
   return { ...EMPTY_REGISTRY, ...decodeDocument<RegistryState>(bytes, place) };
+}
+
+export function behindHistory(reason: string): HeadwaterError {
+  const remedy = 'Maintenance brings it up to date: try again shortly. Run "headwater rebuild" to do so now.';
+  return new HeadwaterError('not_ready', `The online store is behind history: ${reason}. ${remedy}`);
 }
 
 export const REGISTRY_KEY = 'registry/state';

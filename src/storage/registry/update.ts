@@ -10,6 +10,7 @@ import { uniqueToken } from '../support/token.js';
 import { type Bundle, type Definitions, loadDefinitions, unlessUnloadable } from './definitions.js';
 import type { Registry } from './registry.js';
 import {
+  behindHistory,
   decodeRegistry,
   definitionsKey,
   definitionsObject,
@@ -49,6 +50,14 @@ export async function viewsOfRelease(store: RegistryStore, release: Release): Pr
 
 export const backupKey = (epoch: number): string => `${REGISTRY_BACKUP_PREFIX}${epochName(epoch)}.json`;
 
+/** Whether the online registry, which was at `epoch`, is from before its last copy. A copy is made after its change. */
+export async function isOlderThanCopies({ objects, online }: Ports, epoch: number): Promise<boolean> {
+  const [later] = await objects.list(REGISTRY_BACKUP_PREFIX, { after: backupKey(epoch), limit: 1 });
+  if (!later || !/\/\d+\.json$/.test(later.key)) return false;
+  const [item] = await online.get([REGISTRY_KEY]);
+  return backupKey(item ? decodeRegistry(item.data).epoch : 0) < later.key;
+}
+
 /** By `view/generation`. */
 export function usedGenerations({ serving, next }: RegistryState): Map<string, { view: string; generation: number }> {
   const all = [serving, next].flatMap((release) => Object.entries(release?.views ?? {}));
@@ -73,6 +82,8 @@ export async function updateRegistry(
   const settled = await untilSettled(store.clock, 'the registry', async () => {
     const [item] = await store.online.get([REGISTRY_KEY]);
     const before = item ? decodeRegistry(item.data) : EMPTY_REGISTRY;
+    // Its epochs would be used again, and nothing would then show what it had missed.
+    if (item && (await isOlderThanCopies(store, before.epoch))) throw behindHistory('its registry is an old one');
     const changed = await change({ ...before, epoch: before.epoch + 1, changedAt: store.clock.now() });
     if (!changed) return before;
     const after = { ...changed, retired: [...changed.retired, ...retiredBy(before, changed)] };

@@ -10,7 +10,9 @@ export async function tryAll<Item, Result>(
   try {
     return (await pMap(items, work, { concurrency, stopOnError: false })) as Result[];
   } catch (error) {
-    const { errors } = error as AggregateError;
+    const errors = (error as AggregateError).errors.flatMap((each) =>
+      each instanceof AggregateError ? each.errors : each,
+    );
     throw new AggregateError(errors, [...new Set(errors.map(messageOf))].join('\n'));
   }
 }

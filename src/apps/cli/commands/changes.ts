@@ -1,9 +1,11 @@
 /** The commands that compare a store with its feature file, or repair it. They take the store as it stands. */
+
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { HeadwaterError } from '../../../kernel/errors.js';
 import { plural } from '../../../kernel/plural.js';
 import { applyDefinitions } from '../../../operations/apply/apply.js';
+import { withCorrected } from '../../../operations/apply/correction.js';
 import type { Plan } from '../../../operations/apply/plan.js';
 import type { Correction } from '../../../operations/rebuild.js';
 import { dropRetired } from '../../../operations/releases/retired.js';
@@ -65,17 +67,19 @@ async function runApply(flags: Flags, command: Command): Promise<void> {
   );
 }
 
-async function runRebuild(_flags: unknown, command: Command): Promise<void> {
+async function runRebuild({ acceptLoss }: { acceptLoss?: true }, command: Command): Promise<void> {
   const { rebuild } = await import('../../../operations/rebuild.js');
   const flags = command.optsWithGlobals<StoreFlags>();
-  const correction: Correction = async (failure) => {
+  const correction: Correction = async (store, state, failure) => {
     if (!existsSync(featureFileOf(flags))) throw failure;
     warn(`The stored feature file no longer loads: ${failure.reason} Rebuilding with ${featureFileOf(flags)}.`);
-    return (await readFeatureFile(flags)).definitions;
+    return withCorrected(store, state, (await readFeatureFile(flags)).definitions);
   };
-  await withContext(command, async ({ store }) => printJson(await rebuild(store, showProgress, correction)), {
-    asStored: true,
-  });
+  await withContext(
+    command,
+    async ({ store }) => printJson(await rebuild(store, showProgress, { acceptsLoss: acceptLoss, correction })),
+    { asStored: true, repairs: true },
+  );
 }
 
 export function addChanges(program: Command): void {
@@ -92,5 +96,9 @@ export function addChanges(program: Command): void {
     .option('--stop-recording', 'stop recording removed columns and sources now, and not after a week')
     .option('--json', 'print the plan as JSON')
     .action(runApply);
-  program.command('rebuild').description('restore the online store from history').action(runRebuild);
+  program
+    .command('rebuild')
+    .description('restore the online store from history')
+    .option('--accept-loss', 'give up the history files that are damaged or missing, for good')
+    .action(runRebuild);
 }

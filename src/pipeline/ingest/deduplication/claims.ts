@@ -57,3 +57,26 @@ export function claimMerges(
   }
   return merges;
 }
+
+/** A redriven record's position already names its first log. */
+export const streamOwner = (log: string, position: string): string =>
+  position.includes('/') ? position : `${log}/${position}`;
+
+/** The claims that a commit's stream records made before it. One that is there stays as it is. */
+export function streamClaimMerges(
+  source: SourcePlan,
+  header: CommitHeader,
+  records: readonly HistoryRecord[],
+): Merges<Claims> {
+  const merges = new Map<string, (old: Claims | undefined) => Claims>();
+  const idIndex = source.id === null ? -1 : indexIn(header.columns, source.id);
+  for (const { values, knownTime: known, status, position } of idIndex < 0 ? [] : records) {
+    const id = values[idIndex]!;
+    if (id === null || position === null || status === 'duplicate') continue;
+    const owner = streamOwner(header.log, position);
+    merges.set(claimKey(source.name, id), (old) =>
+      old?.some((claim) => claim.owner === owner) ? old : withClaim(old, { known, owner }),
+    );
+  }
+  return merges;
+}

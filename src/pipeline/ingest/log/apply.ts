@@ -14,7 +14,7 @@ import { targetsOf } from '../../../storage/online/targets.js';
 import { applyUpdates, type KeyUpdate } from '../../../storage/online/writer.js';
 import { recordedSource, type Snapshot } from '../../../storage/registry/registry.js';
 import { inBackground, type Store } from '../../../storage/store.js';
-import { CLAIM_LIFE_MS, claimMerges } from '../deduplication/claims.js';
+import { CLAIM_LIFE_MS, claimMerges, streamClaimMerges } from '../deduplication/claims.js';
 import { mergeAndUnlock } from '../deduplication/lockable.js';
 import { rowMerges } from '../deduplication/rows.js';
 import { isLongFinished, settledCommits } from './cursor.js';
@@ -46,6 +46,14 @@ export async function saveIdsAndRows(store: Store, snapshot: Snapshot, { header,
   if (!source?.id) return;
   const expiresAt = store.clock.now() + CLAIM_LIFE_MS;
   await mergeAndUnlock(writer, header, claimMerges(source, header, records), { expiresAt, mostlyNew: true });
+}
+
+/** A stream's records claim their ids before their commit, but an online store from a backup has not seen that. */
+export async function saveStreamClaims(store: Store, snapshot: Snapshot, { header, records }: Commit): Promise<void> {
+  const source = recordedSource(snapshot, header.source);
+  if (!source?.id) return;
+  const expiresAt = store.clock.now() + CLAIM_LIFE_MS;
+  await mergeAndUnlock(store, header, streamClaimMerges(source, header, records), { expiresAt });
 }
 
 /** Measured when applied, so that a commit finished after a crash shows its real freshness. Imports are not traffic. */

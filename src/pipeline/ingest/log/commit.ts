@@ -5,7 +5,6 @@
 
 import { HeadwaterError, show } from '../../../kernel/errors.js';
 import type { Layout } from '../../../kernel/layout.js';
-import { readHeader } from '../../../storage/history/commit-file.js';
 import { type CommitHeader, HISTORY_FORMAT, storedColumns } from '../../../storage/history/header.js';
 import { findFiles } from '../../../storage/history/index/files.js';
 import { mayBeClosed, noteFile } from '../../../storage/history/index/notes.js';
@@ -15,6 +14,8 @@ import type { Snapshot } from '../../../storage/registry/registry.js';
 import type { Store } from '../../../storage/store.js';
 import { uniqueToken } from '../../../storage/support/token.js';
 import { type Cursor, hasPassed, readCursor } from './cursor.js';
+import { readUnfinished } from './passed-over.js';
+import { checkNotBehind, noteCommitted, noteImporting } from './place.js';
 
 /** The place of the commit that is being decided. */
 export interface NextCommit {
@@ -57,7 +58,7 @@ const stalled = (source: string): HeadwaterError =>
 
 /** A compaction frees the numbers that it merges, so a writer that stalled can create one again. Readers ignore it. */
 async function checkNotCompacted(store: Store, { source, log, commit, token }: CommitHeader): Promise<void> {
-  const only = { log, after: { [log]: commit - 1 }, frontier: { [log]: commit } };
+  const only = { log, after: { [log]: commit - 1 }, frontier: { [log]: commit }, skipsDamaged: true };
   const { files } = await findFiles(store.objects, source, only);
   if (files.length === 0 || files.some((file) => file.first < file.last || file.token !== token)) throw stalled(source);
 }
@@ -81,8 +82,10 @@ export type CommitOutcome =
 export async function createCommit(store: Store, header: CommitHeader, body: ObjectBody): Promise<CommitOutcome> {
   const { source, log, commit } = header;
   const key = commitKey(source, log, commit);
+  await checkNotBehind(store, header);
+  if (log === IMPORT_LOG) await noteImporting(store, header);
   if (!(await store.objects.create(key, body))) {
-    const stored = await readHeader(store.objects, key);
+    const stored = await readUnfinished(store, source, log, commit);
     // It was compacted since, and may have been this very commit, whose answer was lost. Deciding again could double it.
     if (!stored) throw stalled(source);
     if (stored.token !== header.token) return { state: 'lost', winner: stored };
@@ -90,6 +93,7 @@ export async function createCommit(store: Store, header: CommitHeader, body: Obj
   // The cursor is read last, so that a compacted number is never applied again.
   const cursor = await readCursor(store, source, log);
   if (!hasPassed(cursor, header)) {
+    noteCommitted(store, header);
     await noteIfWoken(store, header, cursor);
     return { state: 'created', cursor };
   }

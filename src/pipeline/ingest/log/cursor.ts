@@ -16,6 +16,9 @@ export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'po
 };
 
 export const cursorKey = (source: string, log: string): string => `log/${source}/cursor/${log}`;
+/** How far compaction has got: with the source, and with one log. */
+export const lastRunKey = (source: string): string => `log/${source}/compacted`;
+export const placeKey = (source: string, log: string): string => `log/${source}/compacted/${log}`;
 export const logCountKey = (source: string): string => `log/${source}/count`;
 
 export function readCursor(store: ReadableStore, source: string, log: string): Promise<Cursor | undefined> {

@@ -1,17 +1,20 @@
 /** Finds a log's next number, and gets past writers that stopped: it finishes their commits, or takes their numbers. */
 
 import { HeadwaterError, show } from '../../../kernel/errors.js';
-import { type Commit, decodeCommit, encodeCommit, readHeader } from '../../../storage/history/commit-file.js';
+import { type Commit, decodeCommit, encodeCommit } from '../../../storage/history/commit-file.js';
+import { DamagedFile, orDamage } from '../../../storage/history/damage.js';
 import type { CommitHeader } from '../../../storage/history/header.js';
 import { commitKey, IMPORT_LOG } from '../../../storage/history/keys.js';
-import { hasCommits } from '../../../storage/history/listing.js';
 import { releasesOf, type Snapshot, servingRelease } from '../../../storage/registry/registry.js';
+import { behindHistory } from '../../../storage/registry/state.js';
 import type { Store } from '../../../storage/store.js';
 import { untilSettled } from '../../../storage/support/retry.js';
-import { applyCommit, fitsInMemory } from './apply.js';
+import { applyCommit, fitsInMemory, saveStreamClaims } from './apply.js';
 import { createCommit, headerOf, type NextCommit, noteIfWoken } from './commit.js';
 import { advanceCursor, type Cursor, hasPassed, nextLogNumber, readCursor } from './cursor.js';
 import { noteOpen } from './open-logs.js';
+import { isStandIn, passOver, readUnfinished } from './passed-over.js';
+import { checkKnowsLogs } from './place.js';
 
 export interface LogRef {
   readonly source: string;
@@ -53,11 +56,8 @@ export async function nextCommit(store: Store, ref: LogRef): Promise<NextCommit 
   if (previous) return { source, log, commit: previous.commit + 1, previous, snapshot };
 
   // With its cursor lost, a log would be written again from the start, into numbers that a compaction has freed.
-  if (await hasCommits(store.objects, source, log)) {
-    if (await readCursor(store, source, log)) return undefined;
-    const message = `The online store has lost its place in the history of ${show(source)}. Run "headwater rebuild".`;
-    throw new HeadwaterError('not_ready', message);
-  }
+  await checkKnowsLogs(store, source);
+  if (await readCursor(store, source, log)) return undefined;
   const opening = { logNumber: await nextLogNumber(store, source), commit: -1, records: 0, position: null, epoch: 0 };
   await commitNothing(store, ref, { source, log, commit: 0, previous: opening, snapshot });
   return undefined;
@@ -74,8 +74,7 @@ async function loadCommit(store: Store, header: CommitHeader): Promise<Commit | 
   return bytes && decodeCommit(bytes, key);
 }
 
-/** Applies a commit that some other attempt made, and advances the cursor past it. */
-export async function finishCommit(store: Store, { applyStored }: LogRef, header: CommitHeader): Promise<void> {
+async function applyOthers(store: Store, { applyStored }: LogRef, header: CommitHeader): Promise<void> {
   const commit = applyStored ? undefined : await loadCommit(store, header);
   if (!applyStored && !commit) return;
   // The cursor is read last, so that a compacted number is never applied again.
@@ -83,8 +82,24 @@ export async function finishCommit(store: Store, { applyStored }: LogRef, header
   if (hasPassed(cursor, header)) return;
   await noteIfWoken(store, header, cursor);
   const snapshot = await store.registry.current(header.epoch);
+  if (snapshot.epoch < header.epoch) throw behindHistory('its registry is older than a commit');
+  if (commit) await saveStreamClaims(store, snapshot, commit);
   await (commit ? applyCommit(store, snapshot, commit) : applyStored!(store, snapshot, header));
   await advanceCursor(store, header, cursor);
+}
+
+/** Applies a commit that some other attempt made, and advances the cursor past it, even if its file is damaged. */
+export async function finishCommit(store: Store, ref: LogRef, header: CommitHeader): Promise<void> {
+  const { source, log, commit } = header;
+  if (!isStandIn(header)) {
+    const damage = await orDamage(applyOthers(store, ref, header));
+    if (!(damage instanceof DamagedFile)) return;
+    if (damage.key !== commitKey(source, log, commit)) throw damage;
+  }
+  const cursor = await readCursor(store, source, log);
+  if (hasPassed(cursor, header)) return;
+  await noteIfWoken(store, header, cursor);
+  await passOver(store, header, cursor);
 }
 
 /** Takes the number with no records, so that no slower writer can. False if another commit had it, and is now finished. */
@@ -131,7 +146,7 @@ export async function closeLog(store: Store, ref: LogRef, previous: Cursor): Pro
 /** Finishes the commit that a writer left behind, if there is one, and returns where the log stands. */
 export async function catchUp(store: Store, ref: LogRef): Promise<Cursor | undefined> {
   const cursor = await readCursor(store, ref.source, ref.log);
-  const header = await readHeader(store.objects, commitKey(ref.source, ref.log, (cursor?.commit ?? -1) + 1));
+  const header = await readUnfinished(store, ref.source, ref.log, (cursor?.commit ?? -1) + 1);
   if (!header) return cursor;
   await finishCommit(store, ref, header);
   return readCursor(store, ref.source, ref.log);

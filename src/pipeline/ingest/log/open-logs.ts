@@ -6,7 +6,7 @@
  * either finds the log listed, or has an epoch that the writer will see. The cursor stays, to keep the log's place.
  */
 
-import { decodeDocument, updateDocument } from '../../../storage/documents.js';
+import { decodeDocument, readDocument, updateDocument } from '../../../storage/documents.js';
 import { listLogs } from '../../../storage/history/listing.js';
 import { QUIET_MS } from '../../../storage/online/expiry.js';
 import type { ReadableStore, Store } from '../../../storage/store.js';
@@ -63,6 +63,13 @@ async function relist(store: Store, source: string, count: number): Promise<Rost
     if (seen >= count - counted || now - doubt.since >= QUIET_MS) return { logs, since, counted: count };
     return doubt === roster.doubt && logs.length === roster.logs.length ? undefined : { ...roster, logs, doubt };
   });
+}
+
+/** The open logs as last listed, for a reader that may not write. Where there is no list, all that history has. */
+export async function listedLogs(store: Store, source: string): Promise<string[]> {
+  const roster = await readDocument<Roster>(store.online, rosterKey(source));
+  const listed = roster?.logs.map(([log]) => log) ?? [];
+  return roster?.counted === undefined ? [...listed, ...(await listLogs(store.objects, source))] : listed;
 }
 
 /** Has the next reader list history again, as it must once cursors have been restored. */

@@ -1,8 +1,8 @@
 import { getOwn } from '../../../kernel/values.js';
-import { currentFrontier } from '../../../storage/history/index/files.js';
 import type { Frontier } from '../../../storage/history/listing.js';
 import { LAST_PUBLISH, listPublishes } from '../../../storage/history/publishes.js';
 import type { Store } from '../../../storage/store.js';
+import { checkedFrontier } from '../../ingest/log/place.js';
 
 /** The registry says where to start listing: any publish older than those that it names is listed already. */
 async function lastPublishOf(store: Store, table: string): Promise<number> {
@@ -16,5 +16,5 @@ async function lastPublishOf(store: Store, table: string): Promise<number> {
 export async function frontierNow(store: Store, source: string, isPublished: boolean): Promise<Frontier> {
   // First, as a publish is listed only once all its commits are there.
   const publish = isPublished && { [LAST_PUBLISH]: await lastPublishOf(store, source) };
-  return { ...(await currentFrontier(store.objects, source)), ...publish };
+  return { ...(await checkedFrontier(store, source)), ...publish };
 }

@@ -1,9 +1,9 @@
 /** Works out what the index keeps of one file. */
-import { type AsyncBuffer, type RowGroup, parquetRead } from 'hyparquet';
+import { type AsyncBuffer, parquetRead, type RowGroup } from 'hyparquet';
 import type { StoredColumn } from '../../../kernel/layout.js';
 import type { ObjectStore } from '../../ports.js';
-import { type Footer, isUnchanged, metadataValue, readFooter, statisticsOf } from '../footer.js';
 import { checkChunk, checkWhole, chunkChecksums, chunksOf, rangeOf, TIME_PARSERS, WHOLE_BYTES } from '../checksums.js';
+import { type Footer, isUnchanged, metadataValue, readFooter, statisticsOf } from '../footer.js';
 import { type Interval, type Intervals, intervalsOf } from '../intervals.js';
 import type { HistoryFile } from '../listing.js';
 import { type FileTimes, fileTimes, TIME_COLUMNS, TIMES_KEY } from '../times.js';
@@ -48,7 +48,8 @@ function chunkReader(objects: ObjectStore, { key, size }: HistoryFile, footer: F
     }
     const bytes = whole?.subarray(...range) ?? (await objects.get(key, { range })) ?? new Uint8Array();
     checkChunk(key, bytes, checksums.get(chunk));
-    const slice = (start: number, end = size) => new Uint8Array(bytes.subarray(start - range[0], end - range[0])).buffer;
+    const slice = (start: number, end = size) =>
+      new Uint8Array(bytes.subarray(start - range[0], end - range[0])).buffer;
     return { byteLength: Number.MAX_SAFE_INTEGER, slice };
   };
 }

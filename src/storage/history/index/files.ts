@@ -1,8 +1,10 @@
 /** Finds a source's files, and what is known of each, from the index and the logs' tails. It writes nothing. */
+
 import type { StoredColumn } from '../../../kernel/layout.js';
 import { getOwn } from '../../../kernel/values.js';
 import type { ObjectStore } from '../../ports.js';
 import { mapAll } from '../../support/map-all.js';
+import { DamagedFile, orDamage } from '../damage.js';
 import type { HistoryFilter } from '../filter.js';
 import { type Intervals, meets } from '../intervals.js';
 import { commitKey } from '../keys.js';
@@ -17,6 +19,8 @@ export type IndexedFile = DescribedFile & LiveFile;
 export interface FileFilter extends HistoryFilter {
   /** Only files whose columns this accepts. */
   readonly columns?: (columns: readonly StoredColumn[]) => boolean;
+  /** Leaves out the tail of a log that is damaged: for upkeep, which can do the other logs. */
+  readonly skipsDamaged?: boolean;
 }
 
 const LOGS_AT_ONCE = 16;
@@ -37,7 +41,7 @@ async function logsToList(objects: ObjectStore, source: string, index: Index, { 
 }
 
 /** The files of the tails that hold wanted commits, and where the tails end. */
-async function readTails(objects: ObjectStore, source: string, index: Index, filter: HistoryFilter) {
+async function readTails(objects: ObjectStore, source: string, index: Index, filter: FileFilter) {
   const logs = await logsToList(objects, source, index, filter);
   const read = async (log: string) => {
     for (let attempt = 0; attempt < LISTING_ATTEMPTS; attempt++) {
@@ -49,7 +53,10 @@ async function readTails(objects: ObjectStore, source: string, index: Index, fil
     }
     throw missingHistory(source);
   };
-  const tails = await mapAll(logs, read, { concurrency: LOGS_AT_ONCE });
+  const found = await mapAll(logs, (log) => (filter.skipsDamaged ? orDamage(read(log)) : read(log)), {
+    concurrency: LOGS_AT_ONCE,
+  });
+  const tails = found.flatMap((tail) => (tail instanceof DamagedFile ? [] : [tail]));
   return { files: tails.flatMap(({ files }) => files), ends: frontierOf(tails.flatMap(({ end }) => end)) };
 }
 

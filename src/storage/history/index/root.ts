@@ -53,7 +53,8 @@ export interface Index extends Head {
   readonly read: ReadPage;
 }
 
-const rootKey = (source: string, version: number): string => `${indexHeadPrefix(source)}root.${epochName(version)}`;
+export const rootKey = (source: string, version: number): string =>
+  `${indexHeadPrefix(source)}root.${epochName(version)}`;
 
 export const pageName = (version: number, writer: string, serial: number): string =>
   `${epochName(version)}.${writer}.${serial}`;

@@ -1,11 +1,12 @@
 /** Adds the logs' tails and the noted files to the index. Any number of indexers may run, and die, at once. */
-import { DamagedFile, orDamage } from '../damage.js';
+
 import { getOwn, setOwn } from '../../../kernel/values.js';
 import type { ObjectStore, Ports } from '../../ports.js';
 import { Deadline } from '../../support/deadline.js';
 import { digest } from '../../support/digest.js';
 import { mapAll } from '../../support/map-all.js';
 import { uniqueToken } from '../../support/token.js';
+import { DamagedFile, orDamage } from '../damage.js';
 import { IMPORT_LOG } from '../keys.js';
 import { byCommit, type HistoryFile, LISTING_ATTEMPTS, listFrom } from '../listing.js';
 import { type DescribedFile, describeFile } from './describe.js';
@@ -208,7 +209,11 @@ export async function updateIndex(
     const cleared = notes.filter(({ log }) => complete.has(log)).map(({ key }) => key);
     if (cleared.length > 0) await objects.delete(cleared);
     for (const log of complete) done.add(log);
-    return logs.every((log) => complete.has(log) || damaged.has(log)) ? 'done' : found.length > 0 ? 'advanced' : 'raced';
+    return logs.every((log) => complete.has(log) || damaged.has(log))
+      ? 'done'
+      : found.length > 0
+        ? 'advanced'
+        : 'raced';
   }
 
   for (let races = 0; races < LISTING_ATTEMPTS; ) {

@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { applyDefinitions, registerRelease } from '../../../../src/operations/apply/apply.js';
+import { withCorrected } from '../../../../src/operations/apply/correction.js';
 import { planChanges } from '../../../../src/operations/apply/plan.js';
 import { finishChanges } from '../../../../src/operations/finish-changes.js';
 import { rebuild } from '../../../../src/operations/rebuild.js';
@@ -68,7 +69,9 @@ describe.each([
   test.each([true, false])('rebuild takes a corrected one (registry lost: %s)', async (isLost) => {
     const { store, corrected } = await broken();
     if (isLost) await store.online.delete([REGISTRY_KEY]);
-    await rebuild(anotherProcess(store), undefined, async () => corrected);
+    await rebuild(anotherProcess(store), undefined, {
+      correction: (own, state) => withCorrected(own, state, corrected),
+    });
     expect([await served(store, 'all'), await served(store, 'big')]).toEqual([11, 11]);
   });
 });

@@ -1,4 +1,5 @@
 /** The history that a job reads: `openHistories`, as the steps before and after it is cut into slices. */
+
 import type { SetPlan } from '../../../../kernel/plan.js';
 import { getOwn } from '../../../../kernel/values.js';
 import type { Workspace } from '../../../../storage/duckdb/workspace.js';
@@ -15,6 +16,7 @@ import {
 import { scanParts } from '../../../../storage/history/scan.js';
 import type { Definitions } from '../../../../storage/registry/definitions.js';
 import { asServed } from '../../../ingest/log/apply-times.js';
+import { checkedFrontier } from '../../../ingest/log/place.js';
 import { type PartsTask, partBytesOf, sliceHistory } from '../../../jobs/history-slices.js';
 import type { Step } from '../../../jobs/job.js';
 import type { Basis } from '../../dataset/draft.js';
@@ -45,7 +47,11 @@ export async function findSources(step: Step, set: SetPlan, span: Span, frontier
       : undefined;
     const { eventTime } = needsAt(tasks, span);
     if (Number.isFinite(eventTime.from)) readFrom.set(source, eventTime.from);
-    const found = await findParts(store.objects, source, { eventTime, frontier, partBytes: partBytesOf(step) });
+    const found = await findParts(store.objects, source, {
+      eventTime,
+      frontier: frontier ?? (await checkedFrontier(store, source)),
+      partBytes: partBytesOf(step),
+    });
     const published = publishes && { [LAST_PUBLISH]: publishes.at(-1)?.epoch ?? 0 };
     pins.set(source, { frontier: { ...found.frontier, ...published }, publishes });
     parts.set(source, found.parts);

@@ -1,0 +1,66 @@
+/** Brings an online store that has fallen behind history up to date. Commands and maintenance begin with this. */
+
+import { noteOpen } from '../pipeline/ingest/log/open-logs.js';
+import { type LogCommit, listPassedOver } from '../pipeline/ingest/log/passed-over.js';
+import { readDocument } from '../storage/documents.js';
+import { checkWhole } from '../storage/history/checksums.js';
+import { parseFooter } from '../storage/history/footer.js';
+import { listFrom } from '../storage/history/listing.js';
+import { withLease } from '../storage/lease.js';
+import { REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
+import type { Progress, Store } from '../storage/store.js';
+import type { Delegate } from './releases/next-release.js';
+import { findLag, type Lag, suspend } from './repair/lag.js';
+
+export interface RecoverOptions {
+  /** Told why, before a rebuild begins. */
+  readonly announce?: (reason: string) => void;
+  readonly progress?: Progress;
+  readonly delegate?: Delegate;
+  /** Leaves the rebuild to another process that is at it. */
+  readonly takesLease?: boolean;
+}
+
+async function rebuildFor(store: Store, reason: string, options: RecoverOptions): Promise<void> {
+  const { announce, progress, delegate, takesLease } = options;
+  const work = async () => {
+    announce?.(reason);
+    await (await import('./rebuild.js')).rebuild(store, progress, { delegate, readsFiles: false });
+  };
+  await (takesLease ? withLease(store, 'rebuild', work) : work());
+}
+
+/**
+ * Nothing is served from the moment that it is noticed, even if history then turns out to be damaged: the old state may
+ * hold an erased key. Returns the commits that are only unfinished, for the caller to finish.
+ */
+export async function recoverIfBehind(store: Store, options: RecoverOptions = {}): Promise<Lag['unfinished']> {
+  const { reason, unfinished, version } = await findLag(store);
+  if (reason === undefined) {
+    // The list of open logs is as old as the cursors.
+    for (const { source, log, commit, isClosed } of unfinished)
+      if (isClosed) await noteOpen(store, source, log, commit);
+    return unfinished;
+  }
+  if (!(await suspend(store, version))) return recoverIfBehind(store, options);
+  await rebuildFor(store, reason, options);
+  return [];
+}
+
+async function readThrough({ objects }: Store, source: string, { log, commit }: LogCommit): Promise<void> {
+  for (const { key } of await listFrom(objects, source, log, commit, commit)) {
+    const bytes = await objects.get(key);
+    if (bytes) checkWhole(parseFooter(bytes, key), bytes);
+  }
+}
+
+/** A commit that was passed over counts in training sets as soon as its file is back, so it must count online too. */
+export async function recoverPassedOver(store: Store, options: RecoverOptions = {}): Promise<void> {
+  const reads: (() => Promise<void>)[] = [];
+  // Not through the registry's cache, as `apply` must work when the stored definitions do not load.
+  const state = await readDocument<RegistryState>(store.online, REGISTRY_KEY);
+  for (const source of Object.keys(state?.sources ?? {}))
+    for (const commit of await listPassedOver(store, source)) reads.push(() => readThrough(store, source, commit));
+  for (const read of reads) await read();
+  if (reads.length > 0) await rebuildFor(store, 'a commit that was damaged can be read again', options);
+}
