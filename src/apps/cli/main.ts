@@ -22,8 +22,8 @@ import { addSend } from './commands/send.js';
 import { addStats } from './commands/stats.js';
 import { addTrainingSet } from './commands/training-set.js';
 import { addUi } from './commands/ui.js';
-import { exitAfter, guardProcess, reportFailure } from './failures.js';
 import { addVerify } from './commands/verify.js';
+import { exitAfter, guardProcess, reportFailure } from './failures.js';
 
 /** In the order that help lists them. Each loads what is slow, such as DuckDB or the AWS SDK, only when it runs. */
 const COMMANDS: readonly ((program: Command) => void)[] = [

@@ -103,7 +103,7 @@ async function listLog(objects: ObjectStore, source: string, log: string, end: n
 /** The commits that each settled erasure or undo changed. */
 async function readEdits(objects: ObjectStore, workspace: Workspace, found: Inspection) {
   const revisions = await listRevisions(objects, found.source, 'erasure', 'undo');
-  const settled = revisions.filter(({ touched = {} }) => Object.keys(touched).length > 0).map(({ epoch }) => epoch);
+  const settled = revisions.filter(({ removed = 0 }) => removed > 0).map(({ epoch }) => epoch);
   const edits: { epoch: number; commits: Map<string, number[]> }[] = [];
   for (const epoch of new Set([...settled, ...(await listEdits(objects, found.source))])) {
     const path = await orDamage(downloadEdits(workspace, objects, found.source, epoch));

@@ -1,5 +1,6 @@
 /** What the registry records: which definitions serve, which are being filled, and where their state lives. */
 
+import { HeadwaterError } from '../../kernel/errors.js';
 import type { SourcePlan } from '../../kernel/plan.js';
 import type { ValueType } from '../../kernel/values.js';
 import { decodeDocument } from '../documents.js';
