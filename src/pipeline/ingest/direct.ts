@@ -3,7 +3,7 @@ import type { ReadableStore, Store } from '../../storage/store.js';
 import { uniqueToken } from '../../storage/support/token.js';
 import { deciderOf } from './decide/deciders.js';
 import { type IngestReport, ingest, nextKnownTime } from './ingest.js';
-import { orReject, type Reject, type Rejection, setAside } from './rejects.js';
+import { orReject, type Rejection, setAside } from './rejects.js';
 import { ingestSchemaOf } from './schema.js';
 
 export const DIRECT_LOG = 'direct';
@@ -43,11 +43,11 @@ export async function setAsideDirect(
   store: Store,
   source: string,
   bad: readonly { text: string; reason: string }[],
-  origin: Pick<Reject, 'arrivedAt' | 'importId'> = { arrivedAt: store.clock.now() },
 ): Promise<void> {
+  const arrivedAt = store.clock.now();
   const records = bad.map(({ text, reason }) => ({
     position: uniqueToken(),
-    ...origin,
+    arrivedAt,
     reason,
     data: Buffer.from(text).toString('base64'),
   }));

@@ -33,21 +33,35 @@ export interface Reject {
   readonly importId?: string | null;
 }
 
+/** One try at a commit of the import log. */
+interface Attempt {
+  readonly commit: number;
+  readonly attempt: string;
+}
+
 export interface RejectFile {
   readonly source: string;
   readonly log: string;
   readonly records: readonly Reject[];
+  /** The records are rejects only if this attempt made its commit. */
+  readonly awaits?: Attempt;
 }
 
 export const REJECTS_PREFIX = 'rejects/';
 
 export const rejectsPrefix = (source: string): string => `${REJECTS_PREFIX}${source}/`;
 
+export const importRejectsPrefix = (source: string, commit: number): string =>
+  `${rejectsPrefix(source)}import.${commit}.`;
+
+export const attemptPrefix = (source: string, { commit, attempt }: Attempt): string =>
+  `${importRejectsPrefix(source, commit)}${attempt}.`;
+
 /** Returns the file's key, which its records' positions decide. No records make no file. */
 export async function setAside(objects: ObjectStore, file: RejectFile): Promise<string | undefined> {
   if (file.records.length === 0) return undefined;
   const name = digest([file.log, file.records.map(({ position }) => position)]);
-  const key = `${rejectsPrefix(file.source)}${name}.json`;
+  const key = `${file.awaits ? attemptPrefix(file.source, file.awaits) : rejectsPrefix(file.source)}${name}.json`;
   await objects.put(key, encodeDocument(file));
   return key;
 }

@@ -12,6 +12,8 @@ export interface ImportInfo {
   readonly files: readonly { readonly name: string; readonly hash: string }[];
   readonly rows: number;
   readonly knownAt: string | null;
+  /** If it skipped bad rows: the attempt whose rejects count. Unlike the header's token, it outlasts a rewrite. */
+  readonly attempt?: string;
 }
 
 /** Describes a history file. A compacted file has the header of its last commit. */

@@ -13,17 +13,18 @@ import type { StagedFile } from '../../../storage/history/scan.js';
 import { releasesOf } from '../../../storage/registry/registry.js';
 import type { Progress, Store } from '../../../storage/store.js';
 import { digest } from '../../../storage/support/digest.js';
+import { uniqueToken } from '../../../storage/support/token.js';
 import { deciderOf } from '../decide/deciders.js';
-import { setAsideDirect } from '../direct.js';
 import { createCommit, headerOf, type NextCommit } from '../log/commit.js';
 import { advanceCursor } from '../log/cursor.js';
 import { catchUp, finishCommit, nextCommit, retryOnLog } from '../log/log.js';
 import { ingestSchemaOf } from '../schema.js';
 import { applyStaged, batchLog, stageImport } from './apply.js';
+import { dropOtherAttempts, readBadRows, setAsideUnusable, stageBadRows } from './bad-rows.js';
 import { prepareChanges } from './changes.js';
 import { prepareEvents } from './events.js';
 import { readImport, type StoredImport } from './list.js';
-import type { ImportJob, KnownAt } from './prepared.js';
+import type { ImportJob, KnownAt, PreparedImport } from './prepared.js';
 import { importedHashes } from './repeats.js';
 
 export interface ImportRequest {
@@ -81,7 +82,15 @@ async function resumedSummary(store: Store, workspace: Workspace, { files, hashe
   if (!header) return undefined;
   const { path } = await stageImport(store, workspace, header);
   const repeatedFiles = files.filter((_, index) => !holds(header, hashes[index]!)).map(({ name }) => name);
-  return { id: header.import.id, resumed: true as const, ...(await countByStatus(workspace, path)), repeatedFiles };
+  await dropOtherAttempts(store.objects, header);
+  const skipped = await readBadRows(store.objects, header);
+  return {
+    id: header.import.id,
+    resumed: true as const,
+    ...(await countByStatus(workspace, path)),
+    repeatedFiles,
+    skipped,
+  };
 }
 
 interface HashedFile {
@@ -110,14 +119,18 @@ async function skipImported(store: Store, next: NextCommit, run: Run) {
   return { fresh, repeatedFiles };
 }
 
-function importHeader({ store, next, schema, knownAt, now }: ImportJob, fresh: readonly HashedFile[], rows: number) {
+function importHeader(
+  { store, next, schema, knownAt, now }: ImportJob,
+  fresh: readonly HashedFile[],
+  { rows, skipped }: PreparedImport,
+) {
   const files = fresh.map(({ file, hash }) => ({ name: file.name, hash }));
   const id = digest([next.source, next.commit, files]).slice(0, 12);
   const known = knownAt && ('column' in knownAt ? knownAt.column : new Date(knownAt.time).toISOString());
   return {
     ...headerOf(store, next, schema.layout, rows),
     committedAt: now,
-    import: { id, files, rows, knownAt: known ?? null },
+    import: { id, files, rows, knownAt: known ?? null, ...(skipped.length > 0 && { attempt: uniqueToken() }) },
   };
 }
 
@@ -152,19 +165,26 @@ function ingestFiles(store: Store, workspace: Workspace, run: Run): Promise<Impo
     const prepared = await PREPARERS[deciderOf(schema.source).files](job);
     if (!prepared) return undefined;
     const { rows, skipped, warnings } = prepared;
-    if (rows === 0) return { ...nothing, skipped, warnings };
+    const arrivedAt = Math.min(receivedAt, now);
+    if (rows === 0) {
+      await setAsideUnusable(store.objects, { source, hashes: fresh.map(({ hash }) => hash), arrivedAt }, skipped);
+      return { ...nothing, skipped, warnings };
+    }
 
     // 3. Commit.
-    const header = importHeader(job, fresh, rows);
+    const header = importHeader(job, fresh, prepared);
     progress?.('Writing history');
     const path = await prepared.write(header);
     const summary = { ...nothing, id: header.import.id, ...(await countByStatus(workspace, path)), skipped, warnings };
+    const badRows = await stageBadRows(store.objects, header, skipped, arrivedAt);
     const outcome = await createCommit(store, header, { file: path });
-    if (outcome.state === 'finished') return summary;
     if (outcome.state === 'lost') {
+      if (badRows) await store.objects.delete([badRows]);
       await finishCommit(store, log, outcome.winner);
       return undefined;
     }
+    await dropOtherAttempts(store.objects, header);
+    if (outcome.state === 'finished') return summary;
 
     // 4. Apply.
     await applyStaged(store, workspace, await store.registry.current(header.epoch), stagedAt(path, header), progress);
@@ -183,11 +203,7 @@ export async function importFiles(store: Store, request: ImportRequest): Promise
   for (const file of request.files) hashes.push(await hashFile(file));
   const run: Run = { ...request, receivedAt, hashes, finished: [] };
   const summary = await withWorkspace(store.scratch, (workspace) => ingestFiles(store, workspace, run));
-  await setAsideDirect(
-    store,
-    request.source,
-    summary.skipped.map(({ place, reason, text }) => ({ text, reason: `${place}: ${reason}` })),
-    { arrivedAt: Math.min(receivedAt, store.clock.now()), importId: summary.id },
-  );
+  const rejected = summary.resumed ? 0 : summary.skipped.length;
+  if (rejected > 0) store.metrics?.record({ RecordsRejected: rejected }, request.source);
   return summary;
 }

@@ -4,6 +4,7 @@ import { HeadwaterError, messageOf } from '../../../kernel/errors.js';
 import { decodeDocument } from '../../../storage/documents.js';
 import type { ObjectStore } from '../../../storage/ports.js';
 import { mapAll } from '../../../storage/support/map-all.js';
+import { readImport } from '../import/list.js';
 import { REJECTS_PREFIX, type Reject, type RejectFile, rejectsPrefix, setAside } from '../rejects.js';
 import type { StreamBatch } from '../stream.js';
 
@@ -58,9 +59,15 @@ function deadLettersOf({ reason, failedAt, batches }: FailedBatches): DeadLetter
   });
 }
 
+async function isCommitted(objects: ObjectStore, { source, awaits }: RejectFile): Promise<boolean> {
+  return !awaits || (await readImport(objects, source, awaits.commit))?.import.attempt === awaits.attempt;
+}
+
+/** The bad rows of an import that is not in history read as nothing, unless `withUncommitted`. */
 export async function listDeadLetterFiles(
   rejects: ObjectStore,
   { source, failures, warn }: Selection,
+  { withUncommitted = false } = {},
 ): Promise<DeadLetterFile[]> {
   const filesIn = async (
     objects: ObjectStore,
@@ -82,9 +89,13 @@ export async function listDeadLetterFiles(
         }
       },
     }));
+  const decodeRejects = async (bytes: Uint8Array, key: string) => {
+    const file = decodeDocument<RejectFile>(bytes, key);
+    return withUncommitted || (await isCommitted(rejects, file)) ? [file] : [];
+  };
   const prefix = source === undefined ? REJECTS_PREFIX : rejectsPrefix(source);
   return [
-    ...(await filesIn(rejects, prefix, async (bytes, key) => [decodeDocument<RejectFile>(bytes, key)])),
+    ...(await filesIn(rejects, prefix, decodeRejects)),
     ...(failures
       ? await filesIn(failures.objects, '', async (bytes, key) => deadLettersOf(await failures.decode(bytes, key)))
       : []),
@@ -110,6 +121,6 @@ export async function removeWaiting(
     await file.remove();
     removed += found;
   };
-  await mapAll(await listDeadLetterFiles(objects, selection), clean, { concurrency: 16 });
+  await mapAll(await listDeadLetterFiles(objects, selection, { withUncommitted: true }), clean, { concurrency: 16 });
   return removed;
 }
