@@ -5,7 +5,7 @@ import { HeadwaterError, show } from '../../kernel/errors.js';
 import type { ListingPart, ObjectBody, ObjectInfo, ObjectPart, ObjectStore } from '../../storage/ports.js';
 import { explainDiskError } from '../../storage/support/disk-errors.js';
 import { mapAll } from '../../storage/support/map-all.js';
-import { uniqueToken } from '../../storage/support/token.js';
+import { scratchPath } from '../../storage/support/scratch.js';
 
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
 
@@ -90,7 +90,7 @@ export class FolderStore implements ObjectStore {
     body: ObjectBody,
     name: (staged: string, target: string) => Promise<void>,
   ): Promise<void> {
-    const staged = path.join(this.staging, `headwater-${process.pid}-${uniqueToken()}`);
+    const staged = scratchPath(this.staging);
     const firstMade = await mkdir(path.dirname(target), { recursive: true });
     try {
       if ('file' in body) await copyFile(body.file, staged, constants.COPYFILE_FICLONE);

@@ -1,12 +1,12 @@
-import { mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
-import { DAY_MS } from '../../kernel/time.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import { type Clock, systemClock } from '../../storage/ports.js';
 import { Registry } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { explainDiskError } from '../../storage/support/disk-errors.js';
+import { clearScratch } from '../../storage/support/scratch.js';
 import { ONLINE_STORES } from '../online-stores/index.js';
 import { FolderStore } from './folder-store.js';
 
@@ -22,15 +22,6 @@ async function checkLayout(folder: string): Promise<void> {
     await writeFile(file, encodeDocument({})).catch((error: unknown) => Promise.reject(explainDiskError(error, file)));
 }
 
-/** Clears away what killed processes left. */
-async function clearScratch(scratch: string): Promise<void> {
-  for (const name of await readdir(scratch)) {
-    const entry = path.join(scratch, name);
-    const info = name.startsWith('headwater-') ? await stat(entry).catch(() => undefined) : undefined;
-    if (info && Date.now() - info.ctimeMs > DAY_MS) await rm(entry, { recursive: true, force: true });
-  }
-}
-
 /** Opens the store in a folder, making it if need be. Any number of processes can have it open. */
 export async function openEmbedded(dataFolder: string, clock: Clock = systemClock): Promise<EmbeddedStore> {
   const folder = path.resolve(dataFolder);
@@ -44,7 +35,7 @@ export async function openEmbedded(dataFolder: string, clock: Clock = systemCloc
     );
   }
   await checkLayout(folder);
-  await clearScratch(scratch);
+  clearScratch(scratch);
   const { online, close } = await (await ONLINE_STORES.lmdb()).open(folder, clock);
   return {
     online,

@@ -1,15 +1,14 @@
 /** Files that `dev` carries itself, where a deployment gives a signed URL. */
 import { createWriteStream } from 'node:fs';
 import { mkdir, rm } from 'node:fs/promises';
-import path from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Context } from 'hono';
 import type { Store } from '../../storage/store.js';
-import { uniqueToken } from '../../storage/support/token.js';
+import { scratchPath } from '../../storage/support/scratch.js';
 
 export async function scratchFile({ scratch }: Store): Promise<string> {
   await mkdir(scratch, { recursive: true });
-  return path.join(scratch, `transfer-${uniqueToken()}`);
+  return scratchPath(scratch);
 }
 
 export async function receiveFile(context: Context, store: Store, key: string): Promise<Response> {

@@ -1,10 +1,9 @@
 /** Turns a pipe into files for the reader, without making JSON Lines wait for its end. */
 import { appendFile, rm, writeFile } from 'node:fs/promises';
-import path from 'node:path';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LIMITS } from '../../kernel/limits.js';
-import { uniqueToken } from '../../storage/support/token.js';
+import { scratchPath } from '../../storage/support/scratch.js';
 import { countLines } from './decode.js';
 import type { InputFile } from './inputs.js';
 import { emptyError } from './problems.js';
@@ -51,7 +50,7 @@ async function* runsOf(input: Readable): AsyncGenerator<Buffer> {
  * decimal mark and date order are settled from all of it. A file lasts until the next is asked for.
  */
 export async function* fileChunks(input: Readable, name: string, scratch: string): AsyncGenerator<InputFile> {
-  const file = { path: path.join(scratch, `headwater-${uniqueToken()}`), name };
+  const file = { path: scratchPath(scratch), name };
   let isLines: boolean | undefined;
   let line = 1;
   try {

@@ -6,8 +6,13 @@ import { typeOf } from '../../kernel/types/index.js';
 import { toJson } from '../../kernel/values.js';
 import { removeWaiting, type Selection } from '../../pipeline/ingest/redrive/dead-letters.js';
 import { plansOf } from '../../pipeline/training/dataset/draft.js';
-import { labelKeys, listManifests } from '../../pipeline/training/dataset/manifest.js';
-import { resultFolder, resultKey } from '../../pipeline/training/jobs/training-job.js';
+import {
+  isId,
+  type Manifest,
+  readPart,
+  TRAINING_PREFIX,
+  trainingKey,
+} from '../../pipeline/training/dataset/manifest.js';
 import { parquetSql } from '../../storage/duckdb/parquet.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
@@ -55,16 +60,18 @@ export async function holdsSql(workspace: Workspace, file: string, key: Key, nam
 /** The saved training sets whose labels or rows name the entity. They are a model's record, so they are left alone. */
 export async function trainingSetsHolding(store: Store, keys: readonly Key[]): Promise<string[]> {
   const holding = new Set<string>();
-  for (const manifest of await listManifests(store.objects)) {
-    const { set } = await plansOf(store, manifest);
-    const parts = (await store.objects.list(resultFolder(manifest.id))).map(({ key }) => key);
+  for (const id of (await store.objects.folders(TRAINING_PREFIX)).filter(isId).sort()) {
+    // One that failed, or that reproduces another, has files and no manifest.
+    const manifest = await readPart<Manifest>(store.objects, id, 'manifest');
+    const set = manifest && (await plansOf(store, manifest)).set;
+    const stored = (await store.objects.list(trainingKey(id, ''))).map(({ key }) => key);
     await withWorkspace(store.scratch, async (workspace) => {
-      for (const object of [...labelKeys(manifest), resultKey(manifest.id), ...parts]) {
+      for (const object of stored.filter((key) => key.endsWith('.parquet'))) {
         const file = workspace.file('parquet');
-        if (holding.has(manifest.id) || !(await store.objects.download(object, file))) continue;
+        if (holding.has(id) || !(await store.objects.download(object, file))) continue;
         for (const key of keys) {
-          const test = await holdsSql(workspace, file, key, (name) => callerNames(set, name));
-          if ((await workspace.count(`(${parquetSql([file])} WHERE ${test})`)) > 0) holding.add(manifest.id);
+          const test = await holdsSql(workspace, file, key, (name) => (set ? callerNames(set, name) : [name]));
+          if ((await workspace.count(`(${parquetSql([file])} WHERE ${test})`)) > 0) holding.add(id);
         }
         await rm(file);
       }

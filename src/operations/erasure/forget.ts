@@ -17,6 +17,7 @@ import { wholeHistory } from '../revisions/whole-history.js';
 import { dropPrefix, eraseDropReasons } from '../tables/drops.js';
 import { eraseLoggedLookups, eraseRejects, trainingSetsHolding } from './copies.js';
 import { type Key, keysOf, textMentions } from './entity.js';
+import { clearLeftovers } from './leftovers.js';
 import { eraseMaterialized } from './materialized.js';
 
 export interface ForgetRequest {
@@ -106,6 +107,7 @@ export async function forget(store: Store, request: ForgetRequest): Promise<Forg
     if ((await store.objects.list(dropPrefix(source))).length === 0) continue;
     warn(`The files under ${dropPrefix(source)} are yours, and were not searched. Delete any that hold the key.`);
   }
+  await clearLeftovers(store, warn);
   for (const place of [store.online, store.objects, failures?.objects]) await place?.purge?.();
 
   const records: [string, number][] = [];

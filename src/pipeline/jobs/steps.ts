@@ -1,6 +1,8 @@
 /** Runs a staged job a step at a time. A `plan` step lays out a stage, and `work` steps then share its tasks. */
+
 import { HeadwaterError, messageOf } from '../../kernel/errors.js';
 import type { Store } from '../../storage/store.js';
+import { markBusy } from '../../storage/support/scratch.js';
 import { type JobError, type JobRunner, Paused, type Stage, type StagedJob, type Step } from './job.js';
 import { budgetOf, type StepLimits, upTo, WORKER_LIMITS } from './limits.js';
 import { announce, findStage, isTaskDone, readResults, readStage, recordResult, recordStage } from './records.js';
@@ -153,9 +155,14 @@ export function localRunner(store: Store, load: () => Promise<StagedJob>, limits
   return {
     async start(id) {
       running.add(id);
+      // An erasure deletes the files of jobs whose process has died.
+      const unmark = markBusy(store.scratch);
       // A job that could not even record its failure is reported as stopped, once it is no longer running.
       const forget = () => running.delete(id);
-      queue = queue.then(() => run(id)).then(forget, forget);
+      queue = queue
+        .then(() => run(id))
+        .then(forget, forget)
+        .then(unmark);
     },
     isRunning: async (id) => running.has(id),
   };

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import duckdb from '@duckdb/node-bindings';
 import type { Column, Value, ValueType } from '../../kernel/values.js';
+import { scratchPath } from '../support/scratch.js';
 import { identifier, sqlType } from './text.js';
 import type { TextNumbers } from './text-numbers.js';
 import { logicalType, readVector, writeNumbers, writeVector } from './vectors.js';
@@ -57,7 +58,7 @@ export class Workspace {
 
   static async open(parent: string): Promise<Workspace> {
     await mkdir(parent, { recursive: true });
-    const folder = await mkdtemp(path.join(parent, `headwater-${process.pid}-`));
+    const folder = await mkdtemp(scratchPath(parent));
     const config = duckdb.create_config();
     const settings = {
       autoinstall_known_extensions: 'false',
