@@ -56,10 +56,15 @@ const close = () => update({ at: undefined, feature: undefined }, true);
 export function Explanation({ asked, at, feature }: { asked: Record<string, string>; at: number; feature?: string }) {
   const remote = useRemote<Explained>(api('explain', { ...asked, at: String(at) }));
   useWindowEvent('keydown', ({ key }: KeyboardEvent) => key === 'Escape' && close());
-  const body = ({ features }: Explained) => {
+  const body = ({ features, warnings }: Explained) => {
     const chosen = features.find(({ name }) => name === feature) ?? features[0];
     return (
       <>
+        {warnings.map((warning) => (
+          <p key={warning} class="warn">
+            {warning}
+          </p>
+        ))}
         {chosen && <Evidence feature={chosen} />}
         <section class="others">
           <h3>Every value at this moment</h3>

@@ -7,8 +7,9 @@ import { writeFile } from '../../formats/files/write.js';
 import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
 import { indexIn } from '../../kernel/layout.js';
 import type { ViewPlan } from '../../kernel/plan.js';
-import { DAY_MS, MIN_TIME } from '../../kernel/time.js';
+import { DAY_MS, MAX_TIME, MIN_TIME } from '../../kernel/time.js';
 import { getOwn } from '../../kernel/values.js';
+import { describeExpired, findExpired } from '../../pipeline/training/dataset/expired.js';
 import { featuresAt } from '../../pipeline/training/join/features-at.js';
 import { frontierNow } from '../../pipeline/training/join/frontiers.js';
 import { ANY_CHECKPOINT, entriesOf, openHistories } from '../../pipeline/training/join/histories.js';
@@ -45,6 +46,8 @@ export interface MaterializeSummary {
   readonly rows: number;
   readonly files: number;
   readonly through: string;
+  /** Left out if there are none. */
+  readonly warnings?: readonly string[];
 }
 
 interface Written extends Reached {
@@ -158,6 +161,14 @@ async function batchEnd({ objects }: Store, view: ViewPlan, from: number, days: 
   return from + Math.max(1, Math.min(days, Math.floor((days * BATCH_RECORDS) / records))) * DAY_MS;
 }
 
+async function warningsOf({ objects }: Store, { loaded }: LoadedRelease, view: ViewPlan, first: number) {
+  const warnings = (await findExpired(objects, resolveSet(loaded.catalog, view.name), first)).map((expired) => {
+    const until = expired.wholeFrom > MAX_TIME ? '' : ` for times before ${new Date(expired.wholeFrom).toISOString()}`;
+    return describeExpired(`The rows written${until}`, expired);
+  });
+  return warnings.length > 0 ? { warnings } : {};
+}
+
 async function writeRows(
   store: Store,
   release: LoadedRelease,
@@ -195,7 +206,8 @@ async function writeRows(
     total.rows += rows;
     total.files += files;
     await record({ ...reached, signature, through: to });
-    if (to === now || deadline?.shouldStop()) return outcome(to);
+    if (to === now || deadline?.shouldStop())
+      return { ...outcome(to), ...(await warningsOf(store, release, view, startOfDay(stale))) };
     // It hurries over a stretch with no rows.
     if (deadline) most = files === 0 ? 2 * most : BATCH_DAYS;
     from = end;

@@ -153,7 +153,7 @@ export async function scoreFiles(store: Store, request: ScoreRequest): Promise<S
       warnings: [
         ...notes,
         ...table.warnings,
-        ...(await historyWarnings(workspace, store, labels, work, work.coverage)),
+        ...(await historyWarnings(workspace, store, { set, labels }, work, work.coverage)),
       ],
     };
   }).finally(() => predictor.release());

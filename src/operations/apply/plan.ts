@@ -5,9 +5,7 @@ import { type Trace, type Traces, tracerOf, withReads } from '../../extensions/m
 import type { Catalog, SourcePlan, ViewPlan } from '../../kernel/plan.js';
 import { kindOf } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
-import { reachMs } from '../../kernel/windows/edge.js';
 import { needsPublish } from '../../storage/history/publishes.js';
-import { listRevisions } from '../../storage/history/revisions.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
 import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
 import { removalsAfter } from '../../storage/registry/removals.js';
@@ -153,14 +151,7 @@ async function warningsOf(store: Store, before: Catalog | undefined, after: Cata
       warnings.push(`${name}: events older than ${formatDuration(retentionMs!)} will be deleted from history.`);
     }
   }
-  for (const { name, source, features, publish } of after.views.values()) {
-    const expired = (await listRevisions(store.objects, source.name, 'expiry')).at(-1)?.before;
-    const reach = Math.max(...features.map(({ window }) => (window ? reachMs(window.edges) : 0)));
-    if (expired !== undefined && store.clock.now() - reach < expired) {
-      warnings.push(
-        `${name}: its windows reach past ${new Date(expired).toISOString()}, before which retention has deleted events.`,
-      );
-    }
+  for (const { name, publish } of after.views.values()) {
     if (publish === 'snapshot' && before?.views.get(name)?.publish === 'triggered') {
       warnings.push(`${name}: as a snapshot, it keeps only the rows of its last publish.`);
     }

@@ -10,6 +10,7 @@ import { edgeAt, floorAt } from '../../kernel/windows/edge.js';
 import { readRows } from '../../pipeline/lookup/request.js';
 import { type Fields, fieldsOf, questionOf } from '../../pipeline/lookup/sampling.js';
 import { servingSet } from '../../pipeline/lookup/sets.js';
+import { describeExpired, findExpired } from '../../pipeline/training/dataset/expired.js';
 import { conditionSql, identifier, literal } from '../../storage/duckdb/text.js';
 import { type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { entriesSql } from '../../storage/history/feed.js';
@@ -52,6 +53,7 @@ export interface Explanation {
   readonly at: string;
   readonly keys: Fields;
   readonly features: readonly ExplainedFeature[];
+  readonly warnings: readonly string[];
 }
 
 const iso = (time: number): string => new Date(Math.min(Math.max(time, MIN_TIME), MAX_TIME)).toISOString();
@@ -166,6 +168,7 @@ export async function explain(store: Store, { set: name, row, at, limit }: Expla
     }
     for (const each of set.derived)
       features.push({ ...about(each, 'derived'), view: null, definition: String(each.value) });
-    return { set: set.name, at: iso(at), keys: question.keys, features };
+    const warnings = (await findExpired(store.objects, set, at)).map((each) => describeExpired('These values', each));
+    return { set: set.name, at: iso(at), keys: question.keys, features, warnings };
   });
 }

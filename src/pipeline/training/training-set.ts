@@ -65,7 +65,7 @@ export async function buildTrainingSet(store: Store, request: TrainingRequest): 
       // 5. Write the rows, beside the checks for likely mistakes.
       const [built, warnings] = await together([
         writeOutput(workspace, draft, features, { out }),
-        historyWarnings(workspace, store, draft.labels, work, coverage),
+        historyWarnings(workspace, store, draft, work, coverage),
         labelCopy.stored(),
       ]);
       const { frontiers, readFrom } = work;

@@ -96,6 +96,12 @@ export function listRevisions<Kind extends Revision['kind']>(
   return withListed(objects, source, (keys) => readAll(objects, ofKinds(keys, ...kinds)));
 }
 
+/** The time before which retention has deleted events, if it has. A retention that grew makes the last not the latest. */
+export async function expiredBefore(objects: ObjectStore, source: string): Promise<number | undefined> {
+  const expiries = await listRevisions(objects, source, 'expiry');
+  return expiries.length > 0 ? Math.max(...expiries.map(({ before }) => before)) : undefined;
+}
+
 /** The expiries and losses, and the erasures and undos that had not settled by `epoch`. It reads no earlier ones. */
 export function recentRevisions(objects: ObjectStore, source: string, epoch: number): Promise<Revision[]> {
   return withListed(objects, source, async (keys) => {

@@ -5,7 +5,7 @@ import { rowsFromPairs } from '../../../pipeline/lookup/request.js';
 import { servingSet } from '../../../pipeline/lookup/sets.js';
 import { printable } from '../columns.js';
 import { withContext } from '../context.js';
-import { print, printJson } from '../output.js';
+import { print, printJson, warn } from '../output.js';
 import { parsePairs } from '../pairs.js';
 import { positiveInteger, timeOf } from '../period.js';
 
@@ -49,6 +49,7 @@ export function addExplain(program: Command): void {
         if (others.length > 0) throw new HeadwaterError('invalid_input', 'explain takes one row. Give each key once.');
         const { explain } = await import('../../../operations/audit/explain.js');
         const explanation = await explain(store, { set, row, at, limit: flags.limit });
+        for (const warning of explanation.warnings) warn(warning);
         if (flags.json) printJson(explanation);
         else print(inWords(explanation));
       }),

@@ -3,7 +3,7 @@ import { materializedPrefix } from '../../../extensions/materialize/keys.js';
 import { parseDuration } from '../../../kernel/time.js';
 import { withContext } from '../context.js';
 import { locationOf } from '../location.js';
-import { printJson, showProgress } from '../output.js';
+import { printJson, showProgress, warn } from '../output.js';
 
 function durationOf(text: string): number {
   const ms = parseDuration(text);
@@ -21,6 +21,7 @@ export function addMaterialize(program: Command): void {
       withContext(command, async (context) => {
         const { materialize } = await import('../../../extensions/materialize/materialize.js');
         const summary = await materialize(context.store, { view, sampleMs: flags.every, progress: showProgress });
+        for (const warning of summary.warnings ?? []) warn(warning);
         printJson({ ...summary, location: locationOf(context, materializedPrefix(view)) });
       }),
     );

@@ -1,4 +1,5 @@
 /** A training set whose labels and columns are settled, and whose features are still to be computed. */
+
 import { resolveSet } from '../../../definitions/catalog/set.js';
 import { ROW } from '../../../formats/files/types.js';
 import { HeadwaterError, show } from '../../../kernel/errors.js';
@@ -15,6 +16,7 @@ import { ANY_CHECKPOINT, openHistories } from '../join/histories.js';
 import type { Labels } from '../join/labels.js';
 import { activeKeys } from './active-keys.js';
 import { layOut } from './columns.js';
+import { gridWarnings } from './expired.js';
 import { type LabelFiles, type LabelTable, readLabelFiles } from './label-files.js';
 import { labelKeys, labelsKey, type Recipe, type StoredLabels } from './manifest.js';
 import { type TrainingOptions, timingOf } from './request.js';
@@ -38,15 +40,15 @@ function missingRequests(set: SetPlan, { supplied }: LabelTable): string[] {
 }
 
 /** What is settled before any label is read. */
-export type Basis = Pick<Recipe, 'id' | 'createdAt' | 'set' | 'definitions' | 'epoch' | 'asServed'>;
+export type Basis = Pick<Recipe, 'id' | 'createdAt' | 'set' | 'definitions' | 'epoch' | 'asServed' | 'scoring'>;
 
 type Plans = Pick<Draft, 'definitions' | 'set'>;
 
-export async function basisOf(store: Store, id: string, { set, asServed }: TrainingOptions) {
+export async function basisOf(store: Store, id: string, { set, asServed, scoring }: TrainingOptions) {
   const createdAt = store.clock.now();
   const snapshot = await store.registry.refresh();
   const definitions = servingRelease(snapshot).loaded;
-  const basis: Basis = { id, createdAt, set, definitions: definitions.id, epoch: snapshot.epoch, asServed };
+  const basis: Basis = { id, createdAt, set, definitions: definitions.id, epoch: snapshot.epoch, asServed, scoring };
   return { basis, definitions };
 }
 
@@ -94,7 +96,12 @@ export async function newDraft(
   const table = isGrid
     ? await activeKeys(workspace, set, histories!, timing)
     : await readLabelFiles(workspace, set, files!, timing);
-  return { ...(await draftOf(workspace, basis, { definitions, set }, table, options)), histories, progress };
+  const warnings = [...table.warnings, ...(isGrid ? await gridWarnings(store.objects, set, timing.from) : [])];
+  return {
+    ...(await draftOf(workspace, basis, { definitions, set }, { ...table, warnings }, options)),
+    histories,
+    progress,
+  };
 }
 
 /** The labels as a local file, to be kept under `labelKeys`. They are the set's rows from `firstRow` on. */

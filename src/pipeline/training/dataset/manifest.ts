@@ -90,6 +90,7 @@ export interface Recipe extends Partial<Measures> {
   /** By source: the oldest event time that its windows reach, if they have one. Retention may delete what is older. */
   readonly readFrom?: Readonly<Record<string, number>>;
   readonly asServed?: boolean;
+  readonly scoring?: boolean;
   readonly labels: StoredLabels;
   /** How many files hold them, if more than one. */
   readonly labelFiles?: number;

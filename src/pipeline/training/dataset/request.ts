@@ -18,6 +18,8 @@ export interface TrainingOptions {
   readonly exclude?: readonly string[];
   /** Takes a live record to be known from when the store applied it, as lookups did. */
   readonly asServed?: boolean;
+  /** The rows are for a model to score, and not to learn from, so drift is never measured against them. */
+  readonly scoring?: boolean;
 }
 
 export interface Grid {

@@ -1,6 +1,7 @@
 /** Notices labels that will get empty features for a reason that is probably a mistake. */
 
 import { show } from '../../../kernel/errors.js';
+import type { SetPlan } from '../../../kernel/plan.js';
 import { feedOf } from '../../../kernel/sources/index.js';
 import { DAY_MS, formatDuration } from '../../../kernel/time.js';
 import { reachMs } from '../../../kernel/windows/edge.js';
@@ -13,6 +14,7 @@ import type { Work } from '../join/features-at.js';
 import { type Labels, timeSql } from '../join/labels.js';
 import type { Extent } from '../join/sweep-input.js';
 import type { ViewTask } from '../join/tasks.js';
+import { countExpired, expiryWarnings } from './expired.js';
 
 /** With fewer labels than this, it is no surprise that all their keys were quiet. */
 const MANY_LABELS = 10;
@@ -85,7 +87,7 @@ export function viewWarnings(extent: Extent, task: ViewTask, coverage: Coverage,
 export async function historyWarnings(
   workspace: Workspace,
   store: Store,
-  labels: Labels,
+  { set, labels }: { readonly set: SetPlan; readonly labels: Labels },
   { extent, views }: Work,
   coverage: readonly Coverage[] = [],
 ): Promise<string[]> {
@@ -101,5 +103,6 @@ export async function historyWarnings(
     const strays = await countStrays(workspace, labels, extent, view.task, covered);
     warnings.push(...viewWarnings(extent, view.task, covered, strays));
   }
-  return [...new Set(warnings)];
+  const expired = await countExpired(workspace, store.objects, set, labels, extent.first);
+  return [...new Set(warnings), ...expiryWarnings(expired, extent.rows)];
 }

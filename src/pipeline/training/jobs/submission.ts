@@ -26,6 +26,7 @@ const BUILD_FIELDS: Readonly<Record<string, Check>> = {
   asOf: TIME,
   every: TEXT,
   asServed: [(value) => typeof value === 'boolean', 'true or false'],
+  scoring: [(value) => typeof value === 'boolean', 'true or false'],
   from: TIME,
   to: TIME,
   label: TEXT,

@@ -1,10 +1,12 @@
 /** Puts one chunk's results in the labels' order, runs `derived`, and writes its rows as a file. */
+
 import { stat } from 'node:fs/promises';
 import { uniqueToken } from '../../../../storage/support/token.js';
 import type { Stage } from '../../../jobs/job.js';
 import { findShare, gather } from '../../../jobs/shuffle.js';
 import { withStepWorkspace } from '../../../jobs/workspace.js';
 import { plansOf } from '../../dataset/draft.js';
+import { countExpired, type ExpiredLabels, expiryWarnings } from '../../dataset/expired.js';
 import { partName } from '../../dataset/manifest.js';
 import { measured, type Tally, tally, writeRows } from '../../dataset/output.js';
 import { countStrays, type Strays, viewWarnings } from '../../dataset/warnings.js';
@@ -30,6 +32,7 @@ interface Assembled {
   readonly tally: Tally;
   /** By view. */
   readonly strays: readonly Strays[];
+  readonly expired: readonly ExpiredLabels[];
 }
 
 export const ASSEMBLE: Stage<Plan, number, Assembled> = {
@@ -53,13 +56,20 @@ export const ASSEMBLE: Stage<Plan, number, Assembled> = {
       const file = `${partName(index)}-${uniqueToken()}.parquet`;
       await step.store.objects.put(resultFolder(step.id) + file, { file: out });
       const { size: bytes } = await stat(out);
-      return { file, bytes, strays, tally: await tally(workspace, recipe, features, chunk.firstRow) };
+      const expired = await countExpired(workspace, step.store.objects, plans.set, labels, extent.first);
+      return { file, bytes, strays, expired, tally: await tally(workspace, recipe, features, chunk.firstRow) };
     }),
   async finish(step, { recipe, settings, extent, coverage }, parts) {
     const noticed = tasksOf((await plansOf(step.store, recipe)).set).flatMap((task, view) => {
       const total = (side: 0 | 1) => parts.reduce((sum, { strays }) => sum + strays[view]![side], 0);
       return viewWarnings(extent, task, coverage[view]!, [total(0), total(1)]);
     });
+    noticed.push(
+      ...expiryWarnings(
+        parts.flatMap(({ expired }) => expired),
+        extent.rows,
+      ),
+    );
     // A recorded set has its warnings already.
     const warnings = recipe.checksum || recipe.rows === 0 ? recipe.warnings : [...recipe.warnings, ...new Set(noticed)];
     const tallies = parts.map((part) => part.tally);

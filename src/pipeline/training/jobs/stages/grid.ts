@@ -21,6 +21,7 @@ import { findShare, gather, SHARE, scatter } from '../../../jobs/shuffle.js';
 import { withStepWorkspace } from '../../../jobs/workspace.js';
 import { activeKeys } from '../../dataset/active-keys.js';
 import { type Basis, draftOf, plansOf } from '../../dataset/draft.js';
+import { gridWarnings } from '../../dataset/expired.js';
 import { labelKeys, type Recipe } from '../../dataset/manifest.js';
 import type { Grid, TrainingOptions } from '../../dataset/request.js';
 import type { ViewHistory } from '../../join/histories.js';
@@ -133,7 +134,9 @@ export const GRID_KEYS: Stage<Plan & { scattered: Scattered[] }, number, Active>
     // The warning that there are no rows must not come from a slice that merely had none.
     const typical = results.find(({ recipe }) => recipe.rows > 0 === rows > 0) ?? results[0]!;
     const labelFiles = tasks.length > 1 ? tasks.length : undefined;
-    const recipe = { ...typical.recipe, rows, labelFiles, frontiers: frontiersOf(pins) };
+    const { set } = await plansOf(step.store, typical.recipe);
+    const warnings = [...typical.recipe.warnings, ...(await gridWarnings(step.store.objects, set, grid.from))];
+    const recipe = { ...typical.recipe, warnings, rows, labelFiles, frontiers: frontiersOf(pins) };
     return planned(GRID_ORDER, { recipe, settings, grid, keys: results.map(({ key }) => key) }, tasks);
   },
 };
