@@ -9,6 +9,7 @@ import { LambdaDestination } from 'aws-cdk-lib/aws-logs-destinations';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { ENVIRONMENT } from '../src/adapters/aws/deployment.js';
 import { LOOKUP_MARK } from '../src/adapters/aws/log-stream.js';
+import { MODELS_PREFIX } from '../src/extensions/models/versions.js';
 import { HeadwaterError, show } from '../src/kernel/errors.js';
 import { LAST_ERASURE_KEY, LOOKUPS_PREFIX } from '../src/operations/audit/lookup-log.js';
 import { MONITORING_PREFIX } from '../src/operations/audit/report.js';
@@ -43,6 +44,8 @@ const AUDITOR_ACCESS: Access = {
     HISTORY_PREFIX,
     CHECKPOINTS_PREFIX,
     TRAINING_PREFIX,
+    `${MODELS_PREFIX}*/aliases/`,
+    `${MODELS_PREFIX}*/versions/`,
     LOOKUPS_PREFIX,
     APPLIED_PREFIX,
     MONITORING_PREFIX,

@@ -59,7 +59,7 @@ test('a store with traffic: catalogue, lineage, an entity by keyboard, and healt
     amount,
     ts: iso(Date.now() - minutesAgo * 60_000),
   });
-  const users = Array.from({ length: 60 }, (_, index) => ({ user: `u${index}` }));
+  const users = Array.from({ length: 120 }, (_, index) => ({ user: `u${index}` }));
   write('labels.jsonl', jsonl(users));
   const { id } = await run('training-set', 'shop', '--labels', 'labels.jsonl', '--as-of', 'now', '--out', 'out.csv');
   await server.call('/v1/sources/clicks/events', [click('a', 12.5), click('a', 12.5), click('b', 99, 30)]);
@@ -119,7 +119,7 @@ test('a store with traffic: catalogue, lineage, an entity by keyboard, and healt
   await page.getByRole('button', { name: 'tier' }).click();
   await shows(page.locator('.histogram.large'), '(other)');
   await page.getByRole('button', { name: 'Run audit' }).click();
-  await shows(region('Audit'), /No mismatches[\s\S]*Checked\s+60/);
+  await shows(region('Audit'), /No mismatches[\s\S]*Checked\s+120/);
 
   const store = await openEmbedded(path.join(folder, '.headwater'));
   for await (const { keys } of store.online.scan('state/web.activity/')) await store.online.delete(keys);

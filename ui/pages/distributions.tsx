@@ -62,8 +62,9 @@ function OverTime({ feature, starts }: { feature: FeatureStats; starts: SetStats
   );
 }
 
-function Verdict({ feature: { psi, drifted, missing } }: { feature: FeatureStats }) {
+function Verdict({ feature: { psi, drifted, missing, tooFew } }: { feature: FeatureStats }) {
   if (missing || drifted) return <span class="tag bad">{missing ? 'missing' : 'drifted'}</span>;
+  if (tooFew) return <span class="tag">too few {tooFew === 'training' ? 'training rows' : 'lookups'}</span>;
   return psi === null ? <span class="faint">{NOTHING}</span> : <span class="tag good">steady</span>;
 }
 
@@ -101,15 +102,31 @@ function Row({ feature, times }: { feature: FeatureStats; times: SetStats['times
   );
 }
 
-function SetDistributions({ stats: { set, lookups, trainingSet, times, features } }: { stats: SetStats }) {
+function SetDistributions({
+  stats: { set, lookups, trainingSet, model, warnings, times, features },
+}: {
+  stats: SetStats;
+}) {
   const legend = (
     <p class="legend">
       <span class="key accent">{plural(lookups, 'lookup')}</span>
-      {trainingSet ? <span class="key">Training set {trainingSet}</span> : 'Build a training set to measure drift.'}
+      {trainingSet ? (
+        <span class="key">
+          Training set {trainingSet}
+          {model && `, of ${model}`}
+        </span>
+      ) : (
+        'Build a training set to measure drift.'
+      )}
     </p>
   );
   return (
     <Card title={`Distributions of ${set}`} aside={legend}>
+      {warnings.map((warning) => (
+        <p key={warning} class="warn">
+          {warning}
+        </p>
+      ))}
       <Table headings={HEADINGS}>
         {features.map((feature) => (
           <Row key={feature.name} feature={feature} times={times} />

@@ -40,7 +40,9 @@ function Tiles({ activity, rejects, stats }: { activity?: Activity; rejects?: Re
   const lastMinute = ({ counted, late, repeated, stepMs }: Activity) =>
     sum([counted, late, repeated].flatMap((counts) => counts.slice(-MINUTE_MS / stepMs)));
   const rejected = rejects && sum(rejects.groups.map(({ count }) => count));
-  const measured = stats?.sets.flatMap(({ features }) => features).filter(({ psi }) => psi !== null) ?? [];
+  const compared = stats?.sets.flatMap(({ features }) => features).filter(({ psi }) => psi !== null) ?? [];
+  const measured = compared.filter((feature) => feature.drifted || !feature.tooFew);
+  const unmeasured = compared.length > 0 ? 'too few rows to tell' : 'needs a training set';
   const drifted = measured.filter((feature) => feature.drifted).length;
   return (
     <div class="tiles">
@@ -65,7 +67,7 @@ function Tiles({ activity, rejects, stats }: { activity?: Activity; rejects?: Re
       <Tile
         title="Drift"
         figure={measured.length > 0 ? number(drifted) : undefined}
-        note={measured.length > 0 ? `of ${plural(measured.length, 'feature')} drifted` : 'needs a training set'}
+        note={measured.length > 0 ? `of ${plural(measured.length, 'feature')} drifted` : unmeasured}
         isBad={drifted > 0}
       />
     </div>

@@ -18,7 +18,7 @@ from headwater._errors import HeadwaterError, require
 from headwater._frames import Frame, arrow_type, as_onnx_inputs, from_answer, is_frame, to_arrow, to_pandas
 from headwater._http import Api, route
 from headwater._records import ask, plain
-from headwater._training import TrainingSet, rows_of_job, run_job
+from headwater._training import TrainingSet, rows_of_job, run_scoring_job
 
 _FORMAT = 1
 _FOLDER = "feature_store"
@@ -142,7 +142,7 @@ class FeatureModel:
         if timestamp_key is None and as_of is None:
             timestamp_key = self._time_column(table.column_names)
             as_of = None if timestamp_key else "now"
-        job = run_job(self._api, table, set=logged["set"], timestamp=timestamp_key, asOf=plain(as_of))
+        job = run_scoring_job(self._api, table, set=logged["set"], timestamp=timestamp_key, asOf=plain(as_of))
         # Again, in case the definitions changed while the job waited.
         self._checked_version()
         rows = rows_of_job(self._api, job["id"])

@@ -31,6 +31,17 @@ def run_job(api: Api, labels: pa.Table | None, **fields: object) -> dict[str, An
     return job
 
 
+def run_scoring_job(api: Api, rows: pa.Table, **fields: object) -> dict[str, Any]:
+    """A job whose rows are to be scored, which the store never measures drift against."""
+    try:
+        return run_job(api, rows, **fields, scoring=True)
+    except HeadwaterError as error:
+        # A store of release 0.1.0 refuses the field.
+        if 'The field "scoring" has no place' not in str(error):
+            raise
+    return run_job(api, rows, **fields)
+
+
 def rows_of_job(api: Api, job: str) -> pa.Table:
     def links() -> list[str]:
         # Asked again for each file, as a link expires.

@@ -16,7 +16,7 @@ const NAME = /^[A-Za-z_][\w.-]{0,127}$/;
 /** In lower case, as some file systems cannot tell `Canary` from `canary`. */
 const ALIAS = /^[a-z][a-z\d_-]{0,63}$/;
 const LATEST = 'latest';
-const DEFAULT_ALIAS = 'production';
+export const DEFAULT_ALIAS = 'production';
 const DIGITS = 9;
 const CONCURRENCY = { concurrency: 16 };
 

@@ -123,3 +123,6 @@ export function compare(expected: readonly number[], actual: readonly number[]):
   const critical = freedom * (1 - 2 / (9 * freedom) + 3.719 * Math.sqrt(2 / (9 * freedom))) ** 3;
   return { psi, drifted: psi > Math.max(DRIFT_PSI, critical * (1 / m + 1 / n)) };
 }
+
+/** With fewer rows than this on either side, only a gross shift passes that test, so finding none says little. */
+export const ENOUGH_ROWS = 100;

@@ -1,20 +1,23 @@
 /** What lookups have been serving, feature by feature, and how far that has moved from training. */
 
 import { resolveSet } from '../../definitions/catalog/set.js';
+import { listVersions, referenceOf } from '../../extensions/models/versions.js';
 import { HeadwaterError, show } from '../../kernel/errors.js';
+import { plural } from '../../kernel/plural.js';
 import type { Measure } from '../../kernel/types/descriptor.js';
 import { type Column, getOwn } from '../../kernel/values.js';
 import type { LoggedLookup } from '../../pipeline/lookup/sampling.js';
-import { listManifests, readManifest } from '../../pipeline/training/dataset/manifest.js';
+import { listManifests, type Manifest, readManifest } from '../../pipeline/training/dataset/manifest.js';
 import { servingRelease } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { answeredBy } from '../audit/answered-by.js';
 import { type Period, readLookups } from '../audit/lookup-log.js';
-import { baselineOf, type FeatureBaseline } from './baseline.js';
+import { baselineOf, chooseBaseline, type FeatureBaseline } from './baseline.js';
 import {
   binsFor,
   compare,
   countInto,
+  ENOUGH_ROWS,
   labelsOf,
   type Moments,
   measureOf,
@@ -28,7 +31,6 @@ const SAMPLE_ROWS = 50_000;
 const STEPS = 24;
 /** A feature is missing when its share of nulls passes its training set's by this much. */
 const MISSING_RISE = 0.2;
-const MISSING_FROM_ROWS = 100;
 
 export interface Distribution extends Moments {
   /** One count for each of the feature's `bins`. */
@@ -43,6 +45,8 @@ export interface FeatureStats extends Column, Distribution {
   readonly training: readonly number[] | null;
   readonly drifted: boolean;
   readonly missing: boolean;
+  /** Which side has too few rows to show that the feature is steady, if either has. */
+  readonly tooFew: 'training' | 'lookups' | null;
   /** One for each of the set's `times`. */
   readonly overTime: readonly Distribution[];
 }
@@ -51,6 +55,9 @@ export interface SetStats {
   readonly set: string;
   readonly lookups: number;
   readonly trainingSet: string | null;
+  /** The aliased model whose training set that is, as `NAME@VERSION`. */
+  readonly model: string | null;
+  readonly warnings: readonly string[];
   /** Where each step starts, from the first lookup to the last. */
   readonly times: readonly string[];
   readonly features: readonly FeatureStats[];
@@ -65,8 +72,20 @@ export interface Stats {
 export interface StatsRequest extends Period {
   /** Left out, every set that was looked up. */
   readonly set?: string;
-  /** A training set's id. Left out, each set's newest. */
+  /** A training set's id. Left out, `chooseBaseline` picks each set's. */
   readonly against?: string;
+}
+
+function tooFewOf({ counts }: FeatureBaseline, lookups: number): FeatureStats['tooFew'] {
+  if (total(counts) < ENOUGH_ROWS) return 'training';
+  return lookups < ENOUGH_ROWS ? 'lookups' : null;
+}
+
+function sizeWarnings({ id, rows }: Manifest): string[] {
+  if (rows >= ENOUGH_ROWS) return [];
+  return [
+    `Training set ${id} has ${plural(rows, 'row')}, too few to measure drift against. Build one of ${ENOUGH_ROWS} or more.`,
+  ];
 }
 
 function featureStats(column: Column, steps: readonly LoggedLookup[][], baseline?: FeatureBaseline): FeatureStats {
@@ -91,7 +110,8 @@ function featureStats(column: Column, steps: readonly LoggedLookup[][], baseline
     bins: labelsOf(bins),
     training: baseline?.counts ?? null,
     drifted: baseline !== undefined && all.length > 0 && compare(baseline.counts, whole.histogram).drifted,
-    missing: all.length >= MISSING_FROM_ROWS && whole.nullShare! >= tooMany,
+    missing: all.length >= ENOUGH_ROWS && whole.nullShare! >= tooMany,
+    tooFew: baseline ? tooFewOf(baseline, all.length) : null,
     overTime: byStep.map(describe),
   };
 }
@@ -130,13 +150,21 @@ export async function readStats(store: Store, request: StatsRequest): Promise<St
   }
   const { lookups } = await readLookups(store.objects, request, SAMPLE_ROWS);
   const manifests = against ? [] : await listManifests(store.objects);
+  const models = manifests.length > 0 ? await listVersions(store.objects) : [];
   const sets: SetStats[] = [];
   for (const set of [...new Set(lookups.map((lookup) => lookup.set))].sort()) {
     if (wanted !== undefined && set !== wanted) continue;
     const own = lookups.filter((lookup) => lookup.set === set);
-    const manifest = against ?? manifests.findLast((each) => each.set === set && each.rows > 0);
-    const described = await describeSet(store, own, manifest ? await baselineOf(store, manifest) : []);
-    sets.push({ set, lookups: own.length, trainingSet: manifest?.id ?? null, ...described });
+    const { manifest = against, model } = chooseBaseline(set, manifests, models);
+    const baseline = manifest && (await baselineOf(store, manifest));
+    sets.push({
+      set,
+      lookups: own.length,
+      trainingSet: manifest?.id ?? null,
+      model: model ? referenceOf(model) : null,
+      warnings: manifest ? [...sizeWarnings(manifest), ...(baseline?.warnings ?? [])] : [],
+      ...(await describeSet(store, own, baseline?.features ?? [])),
+    });
   }
   return { since: new Date(request.since).toISOString(), until: new Date(request.until).toISOString(), sets };
 }

@@ -8,6 +8,7 @@ import { type PeriodFlags, periodOf, withPeriodFlags } from '../period.js';
 
 const BARS = '▁▂▃▄▅▆▇█';
 const MEASURES = { value: '', category: '', ageHours: ' (age in hours)', length: ' (length)' } as const;
+const TOO_FEW = { training: 'too few training rows', lookups: 'too few lookups' } as const;
 
 function sparkline(values: readonly (number | null)[], from?: number): string {
   const numbers = values.filter((value) => value !== null);
@@ -20,7 +21,9 @@ function rowOf(feature: FeatureStats): (string | number | null)[] {
   const { name, measure, nullShare, mean, deviation, histogram, training, overTime, psi, drifted, missing } = feature;
   const means = sparkline(overTime.map((step) => step.mean));
   const used = histogram.filter((count, bin) => count > 0 || training?.[bin]);
-  const flags = [drifted && 'DRIFTED', missing && 'MISSING'].filter(Boolean).join(' ');
+  const flags =
+    [drifted && 'DRIFTED', missing && 'MISSING'].filter(Boolean).join(' ') ||
+    (feature.tooFew && TOO_FEW[feature.tooFew]);
   const rounded = (value: number | null) => (value === null ? null : Number(value.toFixed(3)));
   return [
     name + MEASURES[measure],
@@ -30,12 +33,14 @@ function rowOf(feature: FeatureStats): (string | number | null)[] {
     sparkline(used, 0),
     means,
     rounded(psi),
-    flags,
+    flags ?? '',
   ];
 }
 
-function inWords({ set, lookups, trainingSet, features }: SetStats): string {
-  const against = trainingSet ? `against training set ${trainingSet}` : 'with no training set to measure drift against';
+function inWords({ set, lookups, trainingSet, model, features }: SetStats): string {
+  const against = trainingSet
+    ? `against training set ${trainingSet}${model ? `, of model ${model}` : ''}`
+    : 'with no training set to measure drift against';
   const headings = ['feature', 'nulls', 'mean', 'deviation', 'histogram', 'mean over time', 'PSI', ''];
   return `${printable(set)}: ${plural(lookups, 'lookup')}, ${against}\n\n${inColumns([headings, ...features.map(rowOf)])}`;
 }
@@ -43,7 +48,10 @@ function inWords({ set, lookups, trainingSet, features }: SetStats): string {
 export function addStats(program: Command): void {
   withPeriodFlags(program.command('stats').description("describe each feature's served values, and their drift"))
     .argument('[set]', 'a feature set, view or table (default: all that were looked up)')
-    .option('--against <id>', "the training set to measure drift against (default: the set's newest)")
+    .option(
+      '--against <id>',
+      "the training set to measure drift against (default: an aliased model's, or else the set's newest)",
+    )
     .option('--json', 'print the result as JSON, with each distribution over time')
     .action((set: string | undefined, flags: PeriodFlags & { against?: string; json?: boolean }, command: Command) =>
       withContext(command, async ({ store }) => {
@@ -51,6 +59,7 @@ export function addStats(program: Command): void {
         const stats = await readStats(store, { ...periodOf(flags, store.clock.now()), set, against: flags.against });
         if (flags.json) printJson(stats);
         else if (stats.sets.length > 0) print(stats.sets.map(inWords).join('\n\n'));
+        for (const warning of stats.sets.flatMap(({ warnings }) => warnings)) warn(warning);
         if (stats.sets.length === 0) warn('No lookups were logged in this period, so there is nothing to describe.');
       }),
     );
