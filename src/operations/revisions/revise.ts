@@ -20,7 +20,7 @@ import { scanHistory } from '../../storage/history/scan.js';
 import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
 import { updateRegistry } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
-import { fenceLogs } from '../backfill/fence.js';
+import { fenceLogs, sealPublishes } from '../backfill/fence.js';
 import { withFreshGenerations } from '../releases/generations.js';
 import { editsOf, hasRows } from './decide.js';
 import { currentRows, freeClaims, repairLockables, restoreClaims } from './deduplication.js';
@@ -114,6 +114,8 @@ export async function rewriteHistory(store: Store, source: string, epoch?: numbe
 
 /** A snapshot that held nothing but the undone import gives way to the one before. */
 async function dropEmptyPublish(store: Store, { source, import: undone }: Undo): Promise<void> {
+  // One that began during the undo is not listed yet.
+  await sealPublishes(store, await store.registry.refresh(), source);
   const publishes = await listPublishes(store.objects, source);
   const index = publishes.findIndex(({ epoch }) => epoch > undone.epoch);
   if (index < 0) return;

@@ -118,6 +118,19 @@ test('a slow publish does not bring back a snapshot that has been undone meanwhi
   expect(await tiers(p)).toEqual(['tin', null]);
 });
 
+test('a publish that begins while its rows are being undone does not empty a snapshot table', async () => {
+  const p = await project(table('snapshot'));
+  await p.load('profile', [row('ann', 'tin')]);
+  await publish(p.store, 'profile');
+  const { id } = await p.load('profile', [row('bob', 'gold')]);
+  const dying = interrupted(p.store, (_, key) => {
+    if (String(key).endsWith('.edits')) throw new Error('crashed');
+  });
+  await expect(undoImport(dying, id)).rejects.toThrow('crashed');
+  await publish(p.store, 'profile');
+  expect(await tiers(p)).toEqual(['tin', null]);
+});
+
 test('undoing a snapshot whose rows were all erased brings back the one before', async () => {
   const p = await project(table('snapshot'));
   await p.load('profile', [row('ann', 'tin')]);
