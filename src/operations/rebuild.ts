@@ -17,6 +17,7 @@ import {
 } from '../pipeline/ingest/log/cursor.js';
 import { distrustOpenLogs } from '../pipeline/ingest/log/open-logs.js';
 import { passedOverKey } from '../pipeline/ingest/log/passed-over.js';
+import { confirmedNow, isInFuture } from '../storage/clock.js';
 import { decodeDocument, encodeDocument, updateDocument } from '../storage/documents.js';
 import { withWorkspace } from '../storage/duckdb/workspace.js';
 import { readHeader } from '../storage/history/commit-file.js';
@@ -123,7 +124,7 @@ function lastHeaders({ objects }: Store, source: string, frontier: Frontier): Pr
 
 function restoreIdsAndRows(store: Store, source: string, state: RegistryState, definitions: readonly Definitions[]) {
   const { versionsRows } = kindOf(getOwn(state.sources, source)!);
-  const lapsedBy = store.clock.now() - CLAIM_LIFE_MS;
+  const lapsedBy = confirmedNow(store.clock) - CLAIM_LIFE_MS;
   const isPassed = ({ committedAt }: { committedAt: number }): boolean => !versionsRows && committedAt < lapsedBy;
   return withWorkspace(store.scratch, async (workspace) => {
     const ends = await lastHeaders(store, source, frontierOf(await listLiveFiles(store.objects, source)));
@@ -153,13 +154,14 @@ async function restoreLogs(store: Store, source: string): Promise<void> {
   await updateDocument<{ count: number }>(store, logCountKey(source), (old) =>
     (old?.count ?? 0) >= count ? undefined : { count },
   );
-  for (const { log, logNumber, commit, records, position, epoch } of ends) {
+  for (const { log, logNumber, commit, records, position, epoch, committedAt, repeatAt: repeated } of ends) {
+    const repeatAt = isInFuture(committedAt, store.clock.now()) ? Math.max(committedAt, repeated ?? 0) : repeated;
     const isAhead = (earlier.get(log)?.commit ?? -1) > commit;
     await updateDocument<Cursor>(store, cursorKey(source, log), (old) =>
       // One commit behind is how a healthy log looks while its writer is at work.
       old?.logNumber === logNumber && old.commit >= commit - 1 && !isAhead
         ? undefined
-        : { logNumber, commit, records, position, epoch },
+        : { logNumber, commit, records, position, epoch, repeatAt },
     );
   }
 }

@@ -1,4 +1,5 @@
 /** Keeps two processes from paying for the same work. Nothing depends on it for correctness: all such work may overlap. */
+import { isInFuture } from './clock.js';
 import { updateDocument } from './documents.js';
 import type { ReadableStore } from './store.js';
 import { uniqueToken } from './support/token.js';
@@ -16,7 +17,10 @@ export async function withLease(store: ReadableStore, name: string, work: () => 
     const lease = await updateDocument<{ holder: string; until: number }>(
       store,
       `lease/${name}`,
-      (old) => (old && old.holder !== holder && old.until > now ? undefined : { holder, until: now + ms }),
+      (old) =>
+        old && old.holder !== holder && old.until > now && !isInFuture(old.until - LEASE_MS, now)
+          ? undefined
+          : { holder, until: now + ms },
       now + KEPT_MS,
     );
     return lease?.holder === holder;

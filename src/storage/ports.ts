@@ -119,11 +119,25 @@ export interface SignedUrls {
   toGet(key: string): Promise<string>;
 }
 
+/** Why a clock is not to be believed. */
+export interface ClockDoubt {
+  /** By how much it may be ahead. */
+  readonly aheadMs: number;
+  /** Whether it was seen to jump. If not, the time may have passed while the machine was off. */
+  readonly isJump: boolean;
+  /** Whether it has gone back, so that any change would be dated before lookups that were answered. */
+  readonly isBehind?: boolean;
+  /** The error for a write, if the clock is too wrong to date records. */
+  readonly refusal?: Error;
+}
+
 /** Time and chance, so that a simulation can own both. */
 export interface Clock {
   now(): number;
   sleep(ms: number): Promise<void>;
   random(): number;
+  /** Left out where nothing checks the clock. */
+  doubt?(): ClockDoubt | undefined;
 }
 
 /** The ports together, with a local folder for batch jobs' working files. */

@@ -1,11 +1,13 @@
 /** Finds a deployed store's resources from its stack's outputs. */
+
 import {
   CloudFormationClient,
   type CloudFormationClientConfig,
   DescribeStacksCommand,
 } from '@aws-sdk/client-cloudformation';
 import { checkFormat, HeadwaterError, messageOf, show } from '../../kernel/errors.js';
-import { systemClock } from '../../storage/ports.js';
+import { CLOCK_TOLERANCE_MS } from '../../storage/clock.js';
+import { type Clock, systemClock } from '../../storage/ports.js';
 import type { BoundTopic } from '../kafka/failures.js';
 import { clientSettings, nameOf, retrying } from './calls.js';
 import { OUTPUTS, OUTPUTS_FORMAT } from './deployment.js';
@@ -21,7 +23,15 @@ export interface Deployment {
   readonly topics: readonly BoundTopic[];
   /** Every output, for parts that add their own. */
   readonly outputs: ReadonlyMap<string, string>;
+  /** How far this machine's clock is ahead of AWS's, to within a second or two. */
+  readonly clockAheadMs: number;
 }
+
+/** AWS's time. The SDK corrects its signatures for a wrong clock, so nothing else would show that it is wrong. */
+export const clockOf = ({ clockAheadMs }: Deployment): Clock =>
+  Math.abs(clockAheadMs) < CLOCK_TOLERANCE_MS / 2
+    ? systemClock
+    : { ...systemClock, now: () => systemClock.now() - clockAheadMs };
 
 /** An emulator has no host name for each API. */
 function reachableUrl(url: string): string {
@@ -36,6 +46,17 @@ export async function findDeployment(name: string, config: CloudFormationClientC
   const region = await client.config.region().catch(() => {
     throw new HeadwaterError('invalid_input', `To find the stack ${show(name)}, set AWS_REGION or AWS_PROFILE.`);
   });
+  let clockAheadMs = 0;
+  client.middlewareStack.add(
+    (next) => async (request) => {
+      const answer = await next(request);
+      const { date = '' } = (answer.response as { headers: { date?: string } }).headers;
+      // The header is rounded down to the second.
+      clockAheadMs = systemClock.now() - Date.parse(date) - 500 || 0;
+      return answer;
+    },
+    { step: 'deserialize' },
+  );
   const { Stacks } = await retrying(systemClock, `Reading the stack ${show(name)}`, () =>
     client.send(new DescribeStacksCommand({ StackName: name })).catch((error: unknown) => {
       if (nameOf(error) !== 'ValidationError') throw error;
@@ -64,5 +85,6 @@ export async function findDeployment(name: string, config: CloudFormationClientC
     streams: new Map(streams.map(([, value]) => value.split('=') as [string, string])),
     topics: topics.map(([source, topic, handler]) => ({ source: source!, topic: topic!, handler: handler! })),
     outputs,
+    clockAheadMs,
   };
 }

@@ -4,7 +4,7 @@ import type { Send } from '../../pipeline/ingest/direct.js';
 import type { ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
 import { KinesisProducer, kinesisClient } from '../aws/kinesis-producer.js';
-import { type Deployment, findDeployment } from '../aws/outputs.js';
+import { clockOf, type Deployment, findDeployment } from '../aws/outputs.js';
 import { S3Store, s3Client } from '../aws/s3-store.js';
 import { deployedSend } from '../aws/send.js';
 import { deployedStore } from './store.js';
@@ -18,7 +18,7 @@ export interface OpenStack extends Deployment {
 
 export async function openStack(name: string): Promise<OpenStack> {
   const deployment = await findDeployment(name);
-  const store = deployedStore(deployment.table, deployment.bucket);
+  const store = deployedStore(deployment.table, deployment.bucket, clockOf(deployment));
   const send = deployedSend(store, new KinesisProducer(kinesisClient()), deployment.streams);
   return { ...deployment, store, send, failures: new S3Store(s3Client(), deployment.failureBucket) };
 }

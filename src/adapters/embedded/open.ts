@@ -2,13 +2,14 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
-import { type Clock, systemClock } from '../../storage/ports.js';
+import type { Clock } from '../../storage/ports.js';
 import { Registry } from '../../storage/registry/registry.js';
 import type { Store } from '../../storage/store.js';
 import { explainDiskError } from '../../storage/support/disk-errors.js';
 import { clearScratch } from '../../storage/support/scratch.js';
 import { ONLINE_STORES } from '../online-stores/index.js';
 import { FolderStore } from './folder-store.js';
+import { WatchedClock } from './watched-clock.js';
 
 export interface EmbeddedStore extends Store {
   close(): Promise<void>;
@@ -23,7 +24,7 @@ async function checkLayout(folder: string): Promise<void> {
 }
 
 /** Opens the store in a folder, making it if need be. Any number of processes can have it open. */
-export async function openEmbedded(dataFolder: string, clock: Clock = systemClock): Promise<EmbeddedStore> {
+export async function openEmbedded(dataFolder: string, ownClock?: Clock): Promise<EmbeddedStore> {
   const folder = path.resolve(dataFolder);
   const scratch = path.join(folder, 'scratch');
   try {
@@ -36,6 +37,7 @@ export async function openEmbedded(dataFolder: string, clock: Clock = systemCloc
   }
   await checkLayout(folder);
   clearScratch(scratch);
+  const clock = ownClock ?? new WatchedClock(path.join(folder, 'clock.json'), scratch);
   const { online, close } = await (await ONLINE_STORES.lmdb()).open(folder, clock);
   return {
     online,

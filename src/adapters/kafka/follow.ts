@@ -70,7 +70,8 @@ class Follower {
   async #ingest(log: string, { partition, records, next }: Fetched): Promise<void> {
     const { source, topic, warn } = this.subscription;
     for (let start = 0; start < records.length; start += COMMIT_RECORDS) {
-      const messages = records.slice(start, start + COMMIT_RECORDS).map(messageOfRecord);
+      const now = this.store.clock.now();
+      const messages = records.slice(start, start + COMMIT_RECORDS).map((record) => messageOfRecord(record, now));
       const { rejected } = await ingestStream(this.store, { source, log, messages });
       if (!rejected[0]) continue;
       const place = `partition ${partition}, offset ${records[start + rejected[0].index]!.offset}`;

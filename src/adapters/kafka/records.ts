@@ -1,5 +1,7 @@
 /** A Kafka record, whether Lambda delivered it or a broker did, and what ingest makes of it. */
+
 import type { StreamMessage } from '../../pipeline/ingest/stream.js';
+import { isInFuture } from '../../storage/clock.js';
 import { digest } from '../../storage/support/digest.js';
 
 export interface KafkaRecord {
@@ -30,6 +32,8 @@ export function partitionLog(
 /** Sorts as text. `BigInt` reads it back. */
 export const positionOf = (offset: bigint): string => String(offset).padStart(19, '0');
 
-export function messageOfRecord({ offset, timestamp, isAppendTime, value }: KafkaRecord): StreamMessage {
-  return { position: positionOf(offset), arrivedAt: isAppendTime && timestamp > 0 ? timestamp : null, data: value };
+/** A broker whose clock is ahead is not believed: its records would not count until then. */
+export function messageOfRecord({ offset, timestamp, isAppendTime, value }: KafkaRecord, now: number): StreamMessage {
+  const isArrival = isAppendTime && timestamp > 0 && !isInFuture(timestamp, now);
+  return { position: positionOf(offset), arrivedAt: isArrival ? timestamp : null, data: value };
 }

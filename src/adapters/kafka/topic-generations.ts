@@ -92,9 +92,9 @@ function extended(generation: TopicGeneration, { cluster, records }: PartitionBa
 }
 
 /** A log only moves forward, so records from before its start, which it never held, get one of their own. */
-function byLog(source: string, { log, starts }: TopicGeneration, records: readonly KafkaRecord[]): StreamBatch[] {
+function byLog(source: string, { log, starts }: TopicGeneration, messages: readonly StreamMessage[]): StreamBatch[] {
   const groups = starts.map((): StreamMessage[] => []);
-  for (const message of records.map(messageOfRecord)) {
+  for (const message of messages) {
     groups[starts.findIndex(({ position }) => position <= message.position)]!.push(message);
   }
   const batches = groups.map((messages, index) => ({ source, log: index === 0 ? log : `${log}.${index}`, messages }));
@@ -163,5 +163,6 @@ export async function streamBatches(
     await store.objects.create(`${copies}${String(routes).padStart(6, '0')}.json`, encodeDocument(partition));
     await updateDocument<Partition>(store, key, (stored) => stored && { ...stored, copied: routes });
   }
-  return byLog(source, generation!, records);
+  const messages = records.map((record) => messageOfRecord(record, failedAt ?? store.clock.now()));
+  return byLog(source, generation!, messages);
 }

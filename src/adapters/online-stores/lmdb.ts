@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
+import { confirmedNow } from '../../storage/clock.js';
 import type { Clock, OnlineItem, OnlineStore, OnlineWrite, ScanPage } from '../../storage/ports.js';
 import { withFileLock } from '../../storage/support/file-lock.js';
 import { KILOBYTE_LIMITS, type OnlineStoreKind, type OpenOnlineStore } from './kind.js';
@@ -125,7 +126,7 @@ class LmdbStore implements OnlineStore {
     const limit = Math.floor(this.#addedSinceClearing / ADDED_PER_CHECK);
     if (limit < 16) return;
     this.#addedSinceClearing = 0;
-    const now = this.clock.now();
+    const now = confirmedNow(this.clock);
     let start = this.#db.getBinary(EXPIRY_CURSOR_KEY)?.toString() ?? '!';
     for (let round = 0; round < MOST_CLEARING_ROUNDS; round++) {
       const keys = [...this.#db.getKeys({ start, limit })];

@@ -14,6 +14,7 @@ import { dropRetired } from '../../operations/releases/retired.js';
 import { type Send, sendRecords } from '../../pipeline/ingest/direct.js';
 import { catchUp } from '../../pipeline/ingest/log/log.js';
 import { hasBegunImport } from '../../pipeline/ingest/log/place.js';
+import { CLOCK_TOLERANCE_MS, jumpOf } from '../../storage/clock.js';
 import { DamagedFile } from '../../storage/history/damage.js';
 import { HISTORY_PREFIX, IMPORT_LOG } from '../../storage/history/keys.js';
 import { listLogs } from '../../storage/history/listing.js';
@@ -145,6 +146,16 @@ interface ContextOptions {
   readonly metrics?: Metrics;
 }
 
+function warnOfClock({ clock }: Store): void {
+  const [refusal, jump] = [clock.doubt?.()?.refusal, jumpOf(clock)];
+  if (refusal) warn(refusal.message);
+  if (refusal || jump <= CLOCK_TOLERANCE_MS) return;
+  const [from, to] = [clock.now() - jump, clock.now()].map((time) => new Date(time).toISOString());
+  warn(
+    `This machine's clock has jumped from ${from} to ${to}. If that is wrong, put it right: writes are dated by it.`,
+  );
+}
+
 /**
  * Runs a command against its store. The embedded store first follows the feature file. A deployed store changes only
  * by `apply` or a deploy.
@@ -165,6 +176,7 @@ export async function withContext<T>(
   const store = { ...(await openEmbedded(dataFolderOf(flags))), metrics };
   const context: Context = { store, flags, send: (source, records) => sendRecords(store, source, records) };
   try {
+    warnOfClock(store);
     if (file) {
       store.registry.preload(file.definitions);
       store.registry.offer(file.definitions);

@@ -1,9 +1,11 @@
 /** The lookup log in the object store: gzipped JSON Lines, in a folder for each hour. */
+
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import { checkFormat, HeadwaterError } from '../../kernel/errors.js';
 import { DAY_MS } from '../../kernel/time.js';
 import { LOOKUP_LOG_FORMAT, type LoggedLookup } from '../../pipeline/lookup/sampling.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import type { ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
@@ -111,7 +113,7 @@ export async function readLookups(
 }
 
 export async function expireLookups({ objects, clock }: Store): Promise<void> {
-  const oldest = hourOf(clock.now() - LOOKUP_RETENTION_MS);
+  const oldest = hourOf(confirmedNow(clock) - LOOKUP_RETENTION_MS);
   await objects.delete((await listFiles(objects, (hour) => hour < oldest)).map(({ key }) => key));
 }
 

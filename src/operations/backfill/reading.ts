@@ -1,6 +1,8 @@
 /** How much of history a backfill reads. Nothing here needs DuckDB. */
+
 import type { ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
+import { confirmedNow } from '../../storage/clock.js';
 import type { HistoryFilter } from '../../storage/history/filter.js';
 import { needsFrom } from '../../storage/history/needs.js';
 import { listPublishes, needsPublish, type Publish } from '../../storage/history/publishes.js';
@@ -12,7 +14,7 @@ import type { Store } from '../../storage/store.js';
 export const generationOf = (release: Release, view: ViewPlan): number => getOwn(release.views, view.name)!.generation;
 
 /** The earliest time that a lookup can still ask about. */
-export const horizonOf = ({ clock }: Store): number => clock.now() - SETTLING_MS;
+export const horizonOf = ({ clock }: Store): number => confirmedNow(clock) - SETTLING_MS;
 
 export interface Reading {
   readonly filter: HistoryFilter;

@@ -2,6 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Failures } from '../../pipeline/ingest/redrive/dead-letters.js';
+import { jumpOf } from '../../storage/clock.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import { type Erasure, keyHash, readRevision } from '../../storage/history/revisions.js';
 import { releasesOf, type Snapshot, servingRelease } from '../../storage/registry/registry.js';
@@ -74,9 +75,13 @@ export async function countRecords(
 
 async function beginErasures(store: Store, keys: ReadonlyMap<string, Key>): Promise<Erasure[]> {
   let erasures: Erasure[] = [];
+  const jump = jumpOf(store.clock);
   await updateRegistry(store, (state) => {
     const { epoch, changedAt: at, salt = randomBytes(16).toString('hex') } = state;
-    erasures = [...keys].map(([source, key]) => erasureOf(source, key, { epoch, at, salt }));
+    erasures = [...keys].map(([source, key]) => ({
+      ...erasureOf(source, key, { epoch, at, salt }),
+      ...(jump > 0 && { atWithoutJump: at - jump }),
+    }));
     const erasedAt = { ...state.erasedAt, ...Object.fromEntries(erasures.map(({ source }) => [source, at])) };
     return { ...state, salt, erasedAt, revising: [...state.revising, ...erasures] };
   });

@@ -24,6 +24,7 @@ import {
   writeSeries,
 } from '../../storage/checkpoints/series.js';
 import { mergeStates } from '../../storage/checkpoints/states.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import { historyBounds } from '../../storage/history/index/files.js';
 import { type Piece, scanPieces, totalOf } from '../../storage/history/keyed-scan.js';
@@ -119,7 +120,7 @@ async function extend(job: Job): Promise<Checkpoint[]> {
   const { store, view, prefix, epoch, deadline, everyMs = DAY_MS } = job;
   const { objects, clock } = store;
   const source = view.source.name;
-  const target = targetOf(view, clock.now(), everyMs);
+  const target = targetOf(view, confirmedNow(clock), everyMs);
   let series = await readSeries(objects, source, prefix);
   if (series[0] && series[0].before >= target) return series;
   if (deadline?.shouldStop()) return series;

@@ -20,7 +20,7 @@ const LOGS_AT_ONCE = 16;
 /** Returns where the log stands. */
 async function finishAbandoned(store: Store, source: string, log: string, cursor: Cursor | undefined, ageMs: number) {
   const header = await readUnfinished(store, source, log, (cursor?.commit ?? -1) + 1);
-  if (!header || (ageMs > 0 && store.clock.now() - header.committedAt < ageMs)) return cursor;
+  if (!header || (ageMs > 0 && Math.abs(store.clock.now() - header.committedAt) < ageMs)) return cursor;
   const finish = () => finishCommit(store, batchLog(source, log), header);
   // Maintenance starts every minute, and an import can take many.
   await (log === IMPORT_LOG ? withLease(store, `import/${source}`, finish) : finish());

@@ -2,6 +2,7 @@
 
 import { DAY_MS } from '../../kernel/time.js';
 import { partKeys } from '../../storage/blobs.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { releasesOf } from '../../storage/registry/registry.js';
 import { decodeRegistry, definitionsKey, REGISTRY_BACKUP_PREFIX } from '../../storage/registry/state.js';
 import { saveDefinitions } from '../../storage/registry/update.js';
@@ -22,7 +23,7 @@ export async function pruneRegistry(store: Store, deadline: Deadline): Promise<v
   for (;;) {
     const copies = await objects.list(REGISTRY_BACKUP_PREFIX, { limit: COPIES_AT_ONCE + 1 });
     const old = copies
-      .filter((_, index) => clock.now() - (copies[index + 1]?.modifiedAt ?? Infinity) >= KEPT_MS)
+      .filter((_, index) => confirmedNow(clock) - (copies[index + 1]?.modifiedAt ?? Infinity) >= KEPT_MS)
       .map(({ key }) => key);
     const itemsOf = async (key: string): Promise<string[]> => {
       const bytes = await objects.get(key);

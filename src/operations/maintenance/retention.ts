@@ -2,6 +2,7 @@
 
 import { SYSTEM } from '../../kernel/layout.js';
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { literal } from '../../storage/duckdb/text.js';
 import { orDamage } from '../../storage/history/damage.js';
 import { describeFile } from '../../storage/history/index/describe.js';
@@ -139,7 +140,8 @@ export async function expireEvents(store: Store, source: string, deadline = Dead
   const plans = releasesOf(await store.registry.refresh()).flatMap(
     ({ loaded }) => loaded.catalog.sources.get(source) ?? [],
   );
-  const before = clock.now() - SETTLING_MS - Math.max(...plans.map(({ retentionMs }) => retentionMs ?? Infinity));
+  const before =
+    confirmedNow(clock) - SETTLING_MS - Math.max(...plans.map(({ retentionMs }) => retentionMs ?? Infinity));
   if (!Number.isFinite(before) || (await orDamage(updateIndex(store, source, deadline))) === false) return 0;
   const { files } = await findFiles(objects, source, {
     eventTime: { from: -Infinity, to: before },

@@ -3,6 +3,7 @@
 import { HeadwaterError, messageOf } from '../../kernel/errors.js';
 import type { Schedule } from '../../kernel/plan.js';
 import { DAY_MS } from '../../kernel/time.js';
+import { isInFuture } from '../../storage/clock.js';
 import { decodeDocument, readDocument, updateDocument } from '../../storage/documents.js';
 import { withLease } from '../../storage/lease.js';
 import type { Store } from '../../storage/store.js';
@@ -37,8 +38,11 @@ const KEPT_MS = 400 * DAY_MS;
 
 const keyOf = ({ name }: ScheduledJob): string => `schedule/${name}`;
 
+/** A record that was made while the clock was ahead would hold its job up until then. */
+const isUsable = (record: JobRecord | undefined, now: number): boolean => !!record && !isInFuture(record.through, now);
+
 const isDue = ({ schedule }: ScheduledJob, record: JobRecord | undefined, now: number): boolean =>
-  !!record && nextTime(schedule, record.through) <= now && now - (record.failedAt ?? 0) >= RETRY_MS;
+  !!record && nextTime(schedule, record.through) <= now && Math.abs(now - (record.failedAt ?? 0)) >= RETRY_MS;
 
 async function note(store: Store, job: ScheduledJob, change: (old?: JobRecord) => JobRecord | undefined) {
   await updateDocument<JobRecord>(store, keyOf(job), change, nextTime(job.schedule, store.clock.now()) + KEPT_MS);
@@ -78,7 +82,7 @@ export async function runDueJobs(
   await tryAll(queue, async ({ job, record }) => {
     const now = store.clock.now();
     // A new job waits for its first time.
-    if (!record) await note(store, job, (old) => (old ? undefined : { through: now }));
+    if (!isUsable(record, now)) await note(store, job, (old) => (isUsable(old, now) ? undefined : { through: now }));
     else if (isDue(job, record, now) && !deadline.shouldStop())
       await withLease(store, keyOf(job), () => run(store, job));
   });

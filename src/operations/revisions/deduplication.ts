@@ -14,6 +14,7 @@ import {
 import { type Lock, lockableWrite, readLockable } from '../../pipeline/ingest/deduplication/lockable.js';
 import { type RowVersion, rowKey, versionReader } from '../../pipeline/ingest/deduplication/rows.js';
 import { readCursor } from '../../pipeline/ingest/log/cursor.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { identifier, literal } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace } from '../../storage/duckdb/workspace.js';
 import { recordsOf } from '../../storage/history/records.js';
@@ -87,7 +88,7 @@ async function changeClaims(
 }
 
 export function restoreClaims(store: Store, workspace: Workspace, history: WholeHistory, from: string): Promise<void> {
-  const recent = `(FROM ${from} WHERE ${SYSTEM.committedAt} >= ${literal(store.clock.now() - CLAIM_LIFE_MS, 'timestamp')})`;
+  const recent = `(FROM ${from} WHERE ${SYSTEM.committedAt} >= ${literal(confirmedNow(store.clock) - CLAIM_LIFE_MS, 'timestamp')})`;
   return changeClaims(store, workspace, history, recent, (old, claims) =>
     claims.reduce<Claims | undefined>(withClaim, old),
   );

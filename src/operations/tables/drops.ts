@@ -3,6 +3,7 @@
 import { isDataFile } from '../../formats/files/inputs.js';
 import { HeadwaterError } from '../../kernel/errors.js';
 import { DAY_MS } from '../../kernel/time.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import type { ObjectInfo, ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
@@ -107,7 +108,7 @@ export async function importDrops(
 /** Deletes the receipts of files that have gone or been replaced. */
 export async function pruneReceipts({ objects, clock }: Store, source: string): Promise<void> {
   const prefix = receiptsPrefix(source);
-  const old = (await objects.list(prefix)).filter(({ modifiedAt }) => clock.now() - modifiedAt >= RECEIPT_MS);
+  const old = (await objects.list(prefix)).filter(({ modifiedAt }) => confirmedNow(clock) - modifiedAt >= RECEIPT_MS);
   if (old.length === 0) return;
   const present = new Set((await objects.list(dropPrefix(source))).map(receiptName));
   await objects.delete(

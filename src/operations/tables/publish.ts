@@ -4,6 +4,7 @@ import { HeadwaterError, show, suggest } from '../../kernel/errors.js';
 import { SYSTEM } from '../../kernel/layout.js';
 import type { Catalog, ViewPlan } from '../../kernel/plan.js';
 import { getOwn } from '../../kernel/values.js';
+import { isInFuture } from '../../storage/clock.js';
 import { withWorkspace } from '../../storage/duckdb/workspace.js';
 import { currentFrontier } from '../../storage/history/index/files.js';
 import { needsPublish } from '../../storage/history/publishes.js';
@@ -61,14 +62,19 @@ export async function publish(
   const rows = await waitingRows(store, snapshot, table);
   const reached = await currentFrontier(store.objects, table);
   const seen = getOwn(snapshot.published, table);
+  // The last publish was made while a clock was ahead. This one brings it forward, so the table is filled again.
+  const isAhead = isInFuture(seen?.at ?? 0, store.clock.now());
+  const hasWork = rows > 0 || (isAhead && view.publish === 'triggered');
   const { published } = await updateRegistry(store, (state) => {
     // Of two publishes that saw the same rows waiting, the second would be an empty snapshot.
-    if (rows === 0 || getOwn(state.published, table)?.epoch !== seen?.epoch) return null;
+    if (!hasWork || getOwn(state.published, table)?.epoch !== seen?.epoch) return null;
     // The next millisecond, because a lookup may already have been answered in this one.
-    const begun = withPublish(state, table, Math.max(state.changedAt, seen?.at ?? 0) + 1, reached);
-    return view.publish === 'snapshot' ? withFreshGenerations(store, begun, ({ name }) => name === table) : begun;
+    const begun = withPublish(state, table, Math.max(state.changedAt, isAhead ? 0 : (seen?.at ?? 0)) + 1, reached);
+    return view.publish === 'snapshot' || isAhead
+      ? withFreshGenerations(store, begun, ({ name }) => name === table)
+      : begun;
   });
   await store.clock.sleep(2);
   await finishChanges(store, progress, delegate);
-  return { table, rows, at: rows > 0 ? new Date(getOwn(published, table)!.at).toISOString() : null };
+  return { table, rows, at: hasWork ? new Date(getOwn(published, table)!.at).toISOString() : null };
 }

@@ -62,10 +62,12 @@ export async function sendRecords(
   records: readonly unknown[],
   { log = DIRECT_LOG }: { log?: string } = {},
 ): Promise<SendResult & IngestReport> {
-  ingestSchemaOf(await store.registry.current(), source);
+  const snapshot = await store.registry.current();
+  ingestSchemaOf(snapshot, source);
   const report = await ingest(store, {
     source,
     log,
+    sentAtEpoch: snapshot.epoch,
     // They have no position to be recognised by.
     skipCommitted: () => records,
     decode() {

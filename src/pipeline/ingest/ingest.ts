@@ -1,9 +1,11 @@
 /** Takes a batch of live records into a log. Stream batches, direct sends and redrives all come through here. */
+
 import type { HistoryRecord } from '../../kernel/layout.js';
 import { encodeCommit } from '../../storage/history/commit-file.js';
 import type { Store } from '../../storage/store.js';
 import type { Arrival } from './decide/decider.js';
 import { deciderOf } from './decide/deciders.js';
+import { inWriteOrder } from './decide/write-order.js';
 import { applyCommit } from './log/apply.js';
 import { createCommit, headerOf, type NextCommit } from './log/commit.js';
 import { advanceCursor } from './log/cursor.js';
@@ -20,7 +22,7 @@ export interface Decoded {
 }
 
 /** What differs between the ways in. Any of it may be called again, for another attempt. */
-export interface Batch<Message> extends LogRef {
+export interface Batch<Message> extends LogRef, Pick<NextCommit, 'sentAtEpoch'> {
   /** The messages that the log does not hold yet. */
   skipCommitted(next: NextCommit): readonly Message[] | Promise<readonly Message[]>;
   decode(messages: readonly Message[]): Decoded | Promise<Decoded>;
@@ -50,8 +52,9 @@ export const nextKnownTime = ({ clock }: Store): number => clock.now() + 1;
 /** Returns once the batch is in history and applied. An attempt that gives undefined has lost a race, and is repeated. */
 export function ingest<Message>(store: Store, batch: Batch<Message>): Promise<Ingested<Message>> {
   return retryOnLog(store, batch, async (): Promise<Ingested<Message> | undefined> => {
-    const next = await nextCommit(store, batch);
-    if (!next) return undefined;
+    const place = await nextCommit(store, batch);
+    if (!place) return undefined;
+    const next = await inWriteOrder(store, { ...place, sentAtEpoch: batch.sentAtEpoch });
 
     // 1. Skip what the log has already committed.
     const fresh = await batch.skipCommitted(next);

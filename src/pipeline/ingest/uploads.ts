@@ -1,8 +1,10 @@
 /** Parquet files of live records. One is uploaded whole, and then sent a row group at a time, as JSON would be. */
+
 import { type AsyncBuffer, parquetMetadataAsync, parquetRead, parquetSchema, type SchemaTree } from 'hyparquet';
 import { HeadwaterError, messageOf, show } from '../../kernel/errors.js';
 import { parseJson } from '../../kernel/json.js';
 import { LIMITS } from '../../kernel/limits.js';
+import { confirmedNow } from '../../storage/clock.js';
 import { TEXT_PARSER } from '../../storage/history/commit-file.js';
 import type { ObjectStore } from '../../storage/ports.js';
 import type { Store } from '../../storage/store.js';
@@ -15,7 +17,7 @@ export const UPLOAD_DAYS = 1;
 export const uploadsPrefix = (source: string): string => `${UPLOADS_PREFIX}${source}/`;
 
 export async function deleteStaleUploads({ objects, clock }: Store, source: string): Promise<void> {
-  const oldest = clock.now() - UPLOAD_DAYS * 86_400_000;
+  const oldest = confirmedNow(clock) - UPLOAD_DAYS * 86_400_000;
   const stale = (await objects.list(uploadsPrefix(source))).filter(({ modifiedAt }) => modifiedAt < oldest);
   await objects.delete(stale.map(({ key }) => key));
 }

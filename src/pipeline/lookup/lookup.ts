@@ -4,11 +4,13 @@ import { ViewQuery } from '../../kernel/online/evaluation.js';
 import { shapeOf } from '../../kernel/online/shape.js';
 import type { LookupPlan, SetPlan } from '../../kernel/plan.js';
 import { getOwn, setOwn, toJson, type Value } from '../../kernel/values.js';
+import { isInFuture } from '../../storage/clock.js';
 import { generationPrefix } from '../../storage/online/keys.js';
 import { type KeyRead, readState } from '../../storage/online/reader.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
 import { type LoadedRelease, servingRelease } from '../../storage/registry/registry.js';
 import type { ReadableStore } from '../../storage/store.js';
+import { checkPublishes, writtenInFuture } from './future-state.js';
 import { type AskedRow, readRows } from './request.js';
 import { pendingFeatures, servingSet } from './sets.js';
 
@@ -90,10 +92,12 @@ export async function lookup(
     const at = Math.max(store.clock.now(), earliest);
 
     // 3. Read each key's state, and work out its stored features at that time.
+    checkPublishes(snapshot, set, at);
     const { reads, places } = planReads(release, set, asked, at);
     await options.settled?.();
     const outcome = await readState(store.online, reads);
     if ('retryFrom' in outcome) {
+      if (isInFuture(outcome.retryFrom, store.clock.now())) throw writtenInFuture(outcome.read!, outcome.retryFrom, at);
       earliest = outcome.retryFrom;
       continue;
     }

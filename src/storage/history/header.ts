@@ -38,6 +38,8 @@ export interface CommitHeader {
   readonly import?: ImportInfo;
   /** Only in a file that was rewritten: its first commit. */
   readonly first?: number;
+  /** The last time at which the log has repeated a table's writes, to outlast those of a clock that was ahead. */
+  readonly repeatAt?: number;
   /** Only in a file that was rewritten: the last edits that it follows, or 0. */
   readonly revision?: number;
   /** Only in a file that was rewritten: its least event time, or null if it is empty. */

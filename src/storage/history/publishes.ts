@@ -55,10 +55,17 @@ export async function listPublishes(
   const keys = new Set(
     (await objects.list(prefix, { after: `${prefix}${epochName(after + 1)}` })).map(({ key }) => key),
   );
-  return [...keys].flatMap((key) => {
+  const listed = [...keys].flatMap((key) => {
     const [, epoch, at] = /\/(\d+)-(\d+)$/.exec(key)?.map(Number) ?? [];
     return epoch !== undefined && epoch <= through && !keys.has(deletedKey(table, epoch)) ? [{ epoch, at: at! }] : [];
   });
+  // One that was made while a clock was ahead takes effect with the next, at the latest.
+  let next = Infinity;
+  for (const publish of listed.toReversed()) {
+    publish.at = Math.min(publish.at, next);
+    if (publish.at !== AS_WRITTEN) next = publish.at;
+  }
+  return listed;
 }
 
 /** The publishes that `publishedRelation` needs for these records, without listing older ones. */

@@ -25,6 +25,8 @@ export interface Erasure extends Revised {
   readonly columns: readonly string[];
   readonly salt: string;
   readonly hash: string;
+  /** If the clock had jumped ahead: what the time was without the jump. */
+  readonly atWithoutJump?: number;
 }
 
 export interface Undo extends Revised {

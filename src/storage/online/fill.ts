@@ -6,6 +6,7 @@ import { Horizon, shapeOf } from '../../kernel/online/shape.js';
 import type { ViewPlan } from '../../kernel/plan.js';
 import { feedOf } from '../../kernel/sources/index.js';
 import type { Value } from '../../kernel/values.js';
+import { confirmedNow } from '../clock.js';
 import type { Workspace } from '../duckdb/workspace.js';
 import { entriesSql, retractionsSql } from '../history/feed.js';
 import { inBackground, type Progress, type Store } from '../store.js';
@@ -32,7 +33,7 @@ export interface Fill {
 /** A query for all that a fill applies. Any subset of its keys can go to `fillEntries` on its own. */
 export function fillEntriesSql({ clock }: Store, { view, history }: Pick<Fill, 'view' | 'history'>): string {
   const shape = shapeOf(view);
-  const { floor } = new Horizon(shape, clock.now() - SETTLING_MS);
+  const { floor } = new Horizon(shape, confirmedNow(clock) - SETTLING_MS);
   const inputs = view.inputs.map((_, index) =>
     shape.valued[index] ? `input${index}` : `nullif(input${index} IS NOT NULL, false) AS input${index}`,
   );

@@ -17,7 +17,7 @@ export interface KeyRead {
 export type ReadOutcome =
   | { readonly values: Value[][]; readonly unknownKeys: number }
   /** The state has moved on: ask again, for no earlier than this time. */
-  | { readonly retryFrom: number };
+  | { readonly retryFrom: number; readonly read?: KeyRead };
 
 /** Reads all the keys together: one round trip for their heads, and at most two more for pages. */
 export async function readState(online: OnlineStore, reads: readonly KeyRead[]): Promise<ReadOutcome> {
@@ -41,7 +41,7 @@ export async function readState(online: OnlineStore, reads: readonly KeyRead[]):
     if (cached) continue;
     const evaluation = new Evaluation(query);
     const head = data && decodeHead(query.shape, data);
-    if (head && head.horizon > query.at) return { retryFrom: head.horizon };
+    if (head && head.horizon > query.at) return { retryFrom: head.horizon, read: reads[index] };
     if (head) ask(prefix, evaluation.visit(head.branches.length > 0 ? [...head.cells, ...head.branches] : head.cells));
     unfinished.push({ index, evaluation, data, newest: head?.newest });
   }

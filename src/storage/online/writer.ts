@@ -4,6 +4,7 @@ import { appendToHead, decodeHead, decodeOutline, encodeHead, type Outline } fro
 import { compact } from '../../kernel/online/compaction.js';
 import type { Branch, Cell, Entry, Head } from '../../kernel/online/nodes.js';
 import { Horizon, type Shape } from '../../kernel/online/shape.js';
+import { confirmedNow } from '../clock.js';
 import type { OnlineItem, OnlineLimits, OnlineWrite, PageSizes } from '../ports.js';
 import type { Store } from '../store.js';
 import { mapAll } from '../support/map-all.js';
@@ -155,7 +156,7 @@ export async function applyUpdates(store: Store, updates: readonly KeyUpdate[], 
     const keys = pending.map(({ prefix, key }) => itemKey(prefix, key));
     const items = await online.get(keys);
     if (await mark.isLongFinished?.()) return conflicts;
-    const now = clock.now();
+    const now = confirmedNow(clock);
     const horizons = new Map<Shape, Horizon>();
     const planned = pending
       .map((update, index) => {

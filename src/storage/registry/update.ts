@@ -2,6 +2,7 @@
 
 import type { ViewPlan } from '../../kernel/plan.js';
 import { partWrites } from '../blobs.js';
+import { checkNotBehind } from '../clock.js';
 import { decodeDocument, encodeDocument } from '../documents.js';
 import { epochName } from '../history/keys.js';
 import type { Ports } from '../ports.js';
@@ -86,6 +87,7 @@ export async function updateRegistry(
     if (item && (await isOlderThanCopies(store, before.epoch))) throw behindHistory('its registry is an old one');
     const changed = await change({ ...before, epoch: before.epoch + 1, changedAt: store.clock.now() });
     if (!changed) return before;
+    checkNotBehind(store.clock);
     const after = { ...changed, retired: [...changed.retired, ...retiredBy(before, changed)] };
     const write = {
       key: REGISTRY_KEY,

@@ -4,6 +4,7 @@ import type { Change, RowImage } from '../../../formats/debezium/change.js';
 import { indexIn } from '../../../kernel/layout.js';
 import type { SourcePlan } from '../../../kernel/plan.js';
 import { type Column, getOwn, type Scalar, type Value } from '../../../kernel/values.js';
+import { isInFuture } from '../../../storage/clock.js';
 import { IMPORT_LOG } from '../../../storage/history/keys.js';
 import { type Erasure, keyHash, listRevisions } from '../../../storage/history/revisions.js';
 import type { Snapshot } from '../../../storage/registry/registry.js';
@@ -17,29 +18,43 @@ export interface ErasedKeys extends Pick<Erasure, 'salt' | 'columns'> {
   readonly times: Map<string, number>;
 }
 
-const cache = new WeakMap<Snapshot, Map<string, ErasedKeys[]>>();
+const cache = new WeakMap<Snapshot, Map<string, Erasure[]>>();
+
+async function erasuresOf(store: Store, snapshot: Snapshot, source: string): Promise<Erasure[]> {
+  if (!cache.has(snapshot)) cache.set(snapshot, new Map());
+  const known = cache.get(snapshot)!;
+  if (!known.has(source)) {
+    const all = [...(await listRevisions(store.objects, source, 'erasure')), ...snapshot.revising];
+    known.set(
+      source,
+      all.flatMap((each) => (each.kind === 'erasure' && each.source === source ? [each] : [])),
+    );
+  }
+  return known.get(source)!;
+}
+
+/** An erasure dated in the future would swallow the entity's new records until then. */
+const timeOfErasure = ({ at, atWithoutJump = -Infinity }: Erasure, now: number): number =>
+  isInFuture(at, now) ? atWithoutJump : at;
 
 /** Reads nothing, and gives none, when every erasure came before `earliest`: the usual case for live traffic. */
 export async function erasedKeys(
   store: Store,
-  { snapshot, source }: NextCommit,
+  { snapshot, source, sentAtEpoch = -1 }: NextCommit,
   earliest: number,
 ): Promise<ErasedKeys[]> {
   const latest = getOwn(snapshot.erasedAt, source);
   if (latest === undefined || latest < earliest) return [];
-  if (!cache.has(snapshot)) cache.set(snapshot, new Map());
-  const known = cache.get(snapshot)!;
-  if (known.has(source)) return known.get(source)!;
+  const now = store.clock.now();
   const groups = new Map<string, ErasedKeys>();
-  for (const revision of [...(await listRevisions(store.objects, source, 'erasure')), ...snapshot.revising]) {
-    if (revision.kind !== 'erasure' || revision.source !== source) continue;
-    const { salt, columns, hash, at } = revision;
+  for (const erasure of await erasuresOf(store, snapshot, source)) {
+    const { salt, columns, hash, epoch } = erasure;
+    if (epoch <= sentAtEpoch) continue;
     const name = JSON.stringify([salt, columns]);
     if (!groups.has(name)) groups.set(name, { salt, columns, times: new Map() });
-    groups.get(name)!.times.set(hash, at);
+    groups.get(name)!.times.set(hash, timeOfErasure(erasure, now));
   }
-  known.set(source, [...groups.values()]);
-  return known.get(source)!;
+  return [...groups.values()];
 }
 
 export function isErased(

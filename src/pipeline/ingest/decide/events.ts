@@ -8,6 +8,7 @@ import { type HistoryRecord, indexIn } from '../../../kernel/layout.js';
 import { columnValue } from '../../../kernel/record.js';
 import { kindOf } from '../../../kernel/sources/index.js';
 import type { Value } from '../../../kernel/values.js';
+import { isInFuture, jumpOf } from '../../../storage/clock.js';
 import { sequenceOf } from '../../../storage/history/header.js';
 import type { Store } from '../../../storage/store.js';
 import { CLAIM_LIFE_MS, type Claims, claimKey, isClaimed, withClaim } from '../deduplication/claims.js';
@@ -18,6 +19,7 @@ import type { IngestSchema } from '../schema.js';
 import type { Arrival, Decider, Decision } from './decider.js';
 import { erasedKeys, isErased } from './erased.js';
 import { acquireLocks, lockOf } from './locks.js';
+import { withRepeats } from './write-order.js';
 
 /** Reads a record into the layout's values, or throws the reason why it cannot be used. */
 function recordReader({ source, layout, keyIndexes }: IngestSchema): (record: unknown) => Value[] {
@@ -63,12 +65,15 @@ function decideCopies(
   copies: readonly Copy[],
   stored: Claims | undefined,
   duplicates: Set<HistoryRecord>,
+  now: number,
 ): Claims | undefined {
   let claims = stored;
   for (const { record, arrivedAt, owner } of copies) {
     duplicates.delete(record);
     if (owner !== null && stored?.some((claim) => claim.owner === owner)) continue;
-    if (isClaimed(claims, arrivedAt) || isClaimed(claims, record.knownTime)) duplicates.add(record);
+    // A copy that was taken in while the clock was ahead is yet to count, however far off its time is.
+    const isAwaited = stored?.some(({ known }) => isInFuture(known, Math.max(now, record.knownTime)));
+    if (isAwaited || isClaimed(claims, arrivedAt) || isClaimed(claims, record.knownTime)) duplicates.add(record);
     else claims = withClaim(claims, { known: record.knownTime, owner: owner ?? '' });
   }
   return claims;
@@ -89,7 +94,7 @@ async function findDuplicates(
     mostlyNew: true,
     expiresAt: store.clock.now() + CLAIM_LIFE_MS,
     change(stored, key) {
-      const claims = decideCopies(copies.get(key)!, stored, duplicates);
+      const claims = decideCopies(copies.get(key)!, stored, duplicates, store.clock.now());
       if (claims === stored) return undefined;
       return copies.get(key)![0]!.owner === null ? { value: stored, lock: lockOf(next) } : { value: claims };
     },
@@ -112,6 +117,9 @@ async function decideEvents(
   const copies = new Map<string, Copy[]>();
   const earliest = arrivals.reduce((least, each) => Math.min(least, each.firstArrival ?? each.knownTime), Infinity);
   const erased = await erasedKeys(store, next, arrivals.some((each) => each.wasImported) ? -Infinity : earliest);
+  // A late event never counts, so a clock that has jumped ahead must not make it late.
+  const jump = jumpOf(store.clock);
+  const latestArrival = jump > 0 ? store.clock.now() - jump : Infinity;
 
   for (const { record: raw, index, knownTime, position, firstArrival, wasImported } of arrivals) {
     const values = orReject(rejected, index, () => read(raw));
@@ -119,7 +127,8 @@ async function decideEvents(
     const arrivedAt = firstArrival ?? knownTime;
     const eventTime = timeIndex < 0 ? arrivedAt : (values[timeIndex] as number);
     if (isErased(erased, layout, values, wasImported ? Math.min(arrivedAt, eventTime) : arrivedAt)) continue;
-    const status = arrivedAt - eventTime > (source.watermarkMs ?? Infinity) ? 'late' : 'counted';
+    const status =
+      Math.min(arrivedAt, latestArrival) - eventTime > (source.watermarkMs ?? Infinity) ? 'late' : 'counted';
     const seq = sequenceOf(next.previous.logNumber, next.previous.records + records.length);
     const record: HistoryRecord = { eventTime, knownTime, seq, status, position, values };
     records.push(record);
@@ -132,7 +141,7 @@ async function decideEvents(
 
   const duplicates = await findDuplicates(store, next, copies);
   for (const record of duplicates ?? []) record.status = 'duplicate';
-  return duplicates && { records, rejected };
+  return duplicates && { records: await withRepeats(store, next, schema, records), rejected };
 }
 
 export const eventDecider: Decider = { files: 'rows', reader: recordReader, decide: decideEvents };

@@ -25,6 +25,7 @@ import {
 import { wantedColumns } from '../schema.js';
 import { withComputed } from './computed.js';
 import { withoutErasedRows } from './erased.js';
+import { withRepeatedRows } from './future-writes.js';
 import type { ImportJob, PreparedImport } from './prepared.js';
 
 function importColumns({ schema, knownAt }: ImportJob): WantedColumn[] {
@@ -122,12 +123,16 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
   const unread = visibleColumns(source)
     .filter(({ name }) => !clearsColumns && !read.present.has(name))
     .map(({ name }) => name);
+  const { relation, repeats } = await withRepeatedRows(job, timed, read.rows);
 
   return {
-    rows: read.rows,
+    rows: read.rows + repeats,
     skipped,
     warnings: [
       ...read.warnings,
+      ...(repeats > 0
+        ? [`Stored ${plural(repeats, 'row')} twice, to outlast writes made while a clock was ahead.`]
+        : []),
       ...(erased > 0 ? [`Left out ${plural(erased, 'row')} of forgotten entities.`] : []),
       ...(unread.length > 0 && read.rows > 0
         ? [`No file has ${unread.join(', ')}, so history will hold nulls there.`]
@@ -140,7 +145,7 @@ export async function prepareEvents(job: ImportJob): Promise<PreparedImport | un
           CASE WHEN ${isCopy} THEN 'duplicate' WHEN ${isLate} THEN 'late' ELSE 'counted' END AS ${SYSTEM.status},
           NULL AS ${SYSTEM.position}, ${header.commit} AS ${SYSTEM.commit}, ${header.epoch} AS ${SYSTEM.epoch},
           ${literal(header.committedAt, 'timestamp')} AS ${SYSTEM.committedAt}
-        FROM ${timed}`,
+        FROM ${relation}`,
         header,
       ),
   };

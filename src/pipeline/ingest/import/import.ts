@@ -15,6 +15,7 @@ import type { Progress, Store } from '../../../storage/store.js';
 import { digest } from '../../../storage/support/digest.js';
 import { uniqueToken } from '../../../storage/support/token.js';
 import { deciderOf } from '../decide/deciders.js';
+import { inWriteOrder } from '../decide/write-order.js';
 import { createCommit, headerOf, type NextCommit } from '../log/commit.js';
 import { advanceCursor } from '../log/cursor.js';
 import { catchUp, finishCommit, nextCommit, retryOnLog } from '../log/log.js';
@@ -146,8 +147,9 @@ function ingestFiles(store: Store, workspace: Workspace, run: Run): Promise<Impo
   const { source, read = {}, receivedAt, progress } = run;
   const log = batchLog(source, IMPORT_LOG, progress);
   return retryOnLog(store, log, async (): Promise<ImportSummary | undefined> => {
-    const next = await nextCommit(store, log);
-    if (!next) return undefined;
+    const place = await nextCommit(store, log);
+    if (!place) return undefined;
+    const next = await inWriteOrder(store, place);
 
     // 1. Skip the files that are already imported.
     const sorted = await skipImported(store, next, run);

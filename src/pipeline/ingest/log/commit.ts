@@ -24,6 +24,10 @@ export interface NextCommit {
   readonly commit: number;
   readonly previous: Cursor;
   readonly snapshot: Snapshot;
+  /** For records with no earlier life: the registry's epoch when they were sent. No erasure up to it covers them. */
+  readonly sentAtEpoch?: number;
+  /** For a table that holds writes dated in the future: a time past them all. */
+  readonly repeatAt?: number;
 }
 
 /** Names a stream record outside its own log. */
@@ -36,7 +40,7 @@ export function headerOf(
   records: number,
   position?: string,
 ): CommitHeader {
-  const { source, log, commit, previous, snapshot } = next;
+  const { source, log, commit, previous, snapshot, repeatAt = previous.repeatAt } = next;
   return {
     format: HISTORY_FORMAT,
     source,
@@ -50,6 +54,7 @@ export function headerOf(
     records: previous.records + records,
     position: position ?? previous.position,
     columns: storedColumns(layout),
+    ...(repeatAt !== undefined && { repeatAt }),
   };
 }
 

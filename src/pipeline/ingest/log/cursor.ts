@@ -6,7 +6,7 @@ import type { CommitHeader } from '../../../storage/history/header.js';
 import { QUIET_MS } from '../../../storage/online/expiry.js';
 import type { ReadableStore, Store } from '../../../storage/store.js';
 
-export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'position' | 'epoch'> & {
+export type Cursor = Pick<CommitHeader, 'logNumber' | 'commit' | 'records' | 'position' | 'epoch' | 'repeatAt'> & {
   /** When the log was opened or last took records. Left out by release 0.1.0, and by a rebuild. */
   readonly recordsAt?: number;
   readonly applied?: ApplyLags;
@@ -41,7 +41,7 @@ export async function advanceCursor(
   before: Cursor | undefined,
   closes = false,
 ): Promise<void> {
-  const { source, log, logNumber, commit, records, position, epoch, committedAt } = header;
+  const { source, log, logNumber, commit, records, position, epoch, committedAt, repeatAt } = header;
   const applied = await lagsAfter(store, before?.applied, header);
   const recordsAt = records === before?.records ? before.recordsAt : committedAt;
   const activeAt = (position === before?.position ? before.activeAt : undefined) ?? committedAt;
@@ -49,7 +49,7 @@ export async function advanceCursor(
   await updateDocument<Cursor>(store, cursorKey(source, log), (cursor) =>
     hasPassed(cursor, header)
       ? undefined
-      : { logNumber, commit, records, position, epoch, recordsAt, applied, ...state },
+      : { logNumber, commit, records, position, epoch, recordsAt, repeatAt, applied, ...state },
   );
 }
 

@@ -3,6 +3,7 @@
  * follows from its commits, so it is found with no listing. It is made once, and before its runs are deleted.
  */
 
+import { confirmedNow } from '../../../storage/clock.js';
 import { decodeDocument, encodeDocument } from '../../../storage/documents.js';
 import { epochName } from '../../../storage/history/keys.js';
 import { findParts } from '../../../storage/history/parts.js';
@@ -115,7 +116,7 @@ export async function expireApplyTimes(store: Store, source: string, retentionMs
       appliedPrefix(source, folder),
       OLDEST_CHECKED,
     )) {
-      if (clock.now() - modifiedAt < retentionMs) continue;
+      if (confirmedNow(clock) - modifiedAt < retentionMs) continue;
       const { parts } = await findParts(objects, source, {
         log,
         after: { [log]: first - 1 },
