@@ -24,6 +24,19 @@ export const SYSTEM = {
   committedAt: '_hw_committed_at',
 } as const;
 
+/** The redrive log only: where a record first came from, which an undo needs. */
+export const REDRIVEN = {
+  /** Its lateness was judged by this time. */
+  firstArrival: '_hw_first_arrival',
+  /** The id of the import that had set it aside, or null. */
+  importId: '_hw_import',
+} as const;
+
+export const REDRIVEN_COLUMNS: readonly Column[] = [
+  { name: REDRIVEN.firstArrival, type: 'timestamp' },
+  { name: REDRIVEN.importId, type: 'string' },
+];
+
 /** Tables only: the columns that the write set to null. Any other null column was left out. */
 export const CLEARED = '_hw_cleared';
 

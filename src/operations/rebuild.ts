@@ -26,6 +26,7 @@ import { type Frontier, frontierOf, listFrom, listLiveFiles, listLogs } from '..
 import { listRevisions } from '../storage/history/revisions.js';
 import type { OnlineItem } from '../storage/ports.js';
 import { type Definitions, UnloadableDefinitions } from '../storage/registry/definitions.js';
+import { removedSource } from '../storage/registry/removals.js';
 import { decodeRegistry, REGISTRY_BACKUP_PREFIX, REGISTRY_KEY, type RegistryState } from '../storage/registry/state.js';
 import { readDefinitions, saveDefinitions, updateRegistry } from '../storage/registry/update.js';
 import { inBackground, type Progress, type Store } from '../storage/store.js';
@@ -129,7 +130,7 @@ function restoreIdsAndRows(store: Store, source: string, state: RegistryState, d
   return withWorkspace(store.scratch, async (workspace) => {
     const ends = await lastHeaders(store, source, frontierOf(await listLiveFiles(store.objects, source)));
     const history = await wholeHistory(store, workspace, source, state, definitions, { isPassed });
-    if (history.plan?.id) await restoreClaims(store, workspace, history, history.relation);
+    await restoreClaims(store, workspace, history, history.relation);
     if (!hasRows(history)) return;
     // A version that was committed since history was read is newer than any found there.
     const read = new Map(ends.map(({ logNumber, records }) => [logNumber, records]));
@@ -240,7 +241,8 @@ export async function rebuild(
     const { versionsRows } = kindOf(getOwn(state.sources, source)!);
     const losses = versionsRows ? await listRevisions(store.objects, source, 'loss') : [];
     if (losses.some(({ epoch }) => epoch > state.epoch)) await relinkChanges(store, source, state, definitions);
-    const hasIds = definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
+    const hasIds =
+      removedSource(state.removals, source)?.id || definitions.some(({ catalog }) => catalog.sources.get(source)?.id);
     if (hasIds || versionsRows) await restoreIdsAndRows(inBackground(store), source, state, definitions);
     await restoreLogs(store, source);
     await distrustOpenLogs(store, source);

@@ -27,18 +27,20 @@ async function findImport(store: Store, { sources }: Snapshot, id: string): Prom
 
 /** A row's later changes were decided against the import's, and keep its values as their old ones. */
 async function refuseIfBuiltOn(store: Store, snapshot: Snapshot, header: StoredImport, undone: Undo['import']) {
-  const { source, committedAt } = header;
+  const { source } = header;
   const dependents = await withWorkspace(store.scratch, async (workspace) => {
     const definitions = releasesOf(snapshot).map(({ loaded }) => loaded);
     const history = await wholeHistory(store, workspace, source, snapshot, definitions);
     if (!hasRows(history)) return [];
     const key = history.shape.primaryKey.map(identifier).join(', ');
     const imported = `(FROM ${history.relation} WHERE ${importedSql(undone)} AND ${SYSTEM.status} = 'counted')`;
+    // A change that was redriven joined its row later than the rest of the import.
+    const since = `(SELECT ${key}, min(${SYSTEM.committedAt}) AS _hw_since FROM ${imported} GROUP BY ALL)`;
     return workspace.rows(`SELECT ${LOG_COLUMN}, ${SYSTEM.commit}, count(*)
-      FROM (FROM ${history.relation} WHERE NOT ${importedSql(undone)}) SEMI JOIN ${imported} USING (${key})
+      FROM (FROM ${history.relation} WHERE NOT ${importedSql(undone)}) JOIN ${since} USING (${key})
       WHERE ${CHANGE.replacesSeq} IN (SELECT ${SYSTEM.seq} FROM ${imported})
-        OR epoch_ms(${SYSTEM.committedAt}) >= ${committedAt} AND ${SYSTEM.status} <> 'counted'
-        OR epoch_ms(${SYSTEM.committedAt}) > ${committedAt}
+        OR ${SYSTEM.committedAt} >= _hw_since AND ${SYSTEM.status} <> 'counted'
+        OR ${SYSTEM.committedAt} > _hw_since
       GROUP BY ALL`);
   });
   if (dependents.length === 0) return;

@@ -78,7 +78,7 @@ export async function registerRelease(store: Store, definitions: Definitions, op
     const before = (await store.registry.load(newest))?.loaded.catalog;
     const after = {
       ...(await keepingServedRows(store, state, definitions)),
-      sources: shapesAfter(state.sources, catalog),
+      sources: shapesAfter(state, catalog),
       removals: options.stopRecording ? [] : removalsAfter(state.removals, before, catalog, state.changedAt),
     };
     return mustFill ? { ...after, next: release } : { ...after, serving: release, next: null };

@@ -16,5 +16,5 @@ export async function withCorrected(store: Store, state: RegistryState, correcte
     { fingerprint: viewFingerprint(corrected, view), generation: state.epoch },
   ]);
   const next = { ...(await saveDefinitions(store, corrected)), views: Object.fromEntries(views) };
-  return { state: { ...state, next, sources: shapesAfter(state.sources, corrected.catalog) }, corrected };
+  return { state: { ...state, next, sources: shapesAfter(state, corrected.catalog) }, corrected };
 }

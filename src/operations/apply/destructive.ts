@@ -4,6 +4,7 @@ import { show } from '../../kernel/errors.js';
 import type { Catalog, DeclaredColumn, SourcePlan } from '../../kernel/plan.js';
 import { kindOf } from '../../kernel/sources/index.js';
 import { formatDuration } from '../../kernel/time.js';
+import { typeOf } from '../../kernel/types/index.js';
 import { RECORDED_MS, type Removal } from '../../storage/registry/removals.js';
 
 export interface DestructiveChange {
@@ -23,7 +24,7 @@ const readingOf = ({ path, scale, unit }: DeclaredColumn) => [path, scale, unit]
 function columnEffect(old: DeclaredColumn, now: DeclaredColumn | undefined, ending: string): string | undefined {
   const column = `Column ${show(old.name)}`;
   if (!now) return `${column} is removed. It stops being recorded ${ending}.`;
-  if (old.type !== now.type) return `${column} becomes ${now.type}. Once history holds such values, it cannot go back.`;
+  if (typeOf(old.type).widensTo === now.type) return `${column} becomes ${now.type}. It may not be able to go back.`;
   if (differ(readingOf(old), readingOf(now)))
     return `${column} is read with another path, scale or unit. History keeps only what is read.`;
   return undefined;

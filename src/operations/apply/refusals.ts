@@ -31,7 +31,12 @@ function badSchedules({ views }: Catalog, now: number): string[] {
 
 /** Those that no flag overrules. */
 export async function refusalsOf(store: Store, state: RegistryState, catalog: Catalog): Promise<string[]> {
-  const conflicts = await shapeConflicts(state.sources, catalog, (source) => hasHistory(store, source));
+  const conflicts = await shapeConflicts(state.sources, catalog, {
+    hasRecords: (source) => hasHistory(store, source),
+    // It loads DuckDB.
+    countFractions: async (source, column) =>
+      (await import('./whole-numbers.js')).countFractions(store, source, column),
+  });
   return [...conflicts, ...badSchedules(catalog, store.clock.now())];
 }
 

@@ -1,15 +1,17 @@
-/** Works out, in SQL, what an erasure or an undo does to each record. The actions are those of history/edits.ts. */
+/** Works out what an erasure or an undo does to each record. The actions are those of history/edits.ts. */
 
-import { beforeColumn, CHANGE, indexIn, SYSTEM } from '../../kernel/layout.js';
-import { COPY_WINDOW_MS } from '../../pipeline/ingest/deduplication/claims.js';
+import { beforeColumn, CHANGE, indexIn, REDRIVEN, SYSTEM } from '../../kernel/layout.js';
 import { identifier, text } from '../../storage/duckdb/text.js';
+import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { keyHashSql } from '../../storage/history/key-hash.js';
 import { IMPORT_LOG } from '../../storage/history/keys.js';
 import type { Erasure, Undo } from '../../storage/history/revisions.js';
 import { LOG_COLUMN } from '../../storage/history/scan.js';
+import { idColumns } from '../../storage/registry/judging.js';
+import { copyEdits } from './copies.js';
 import type { WholeHistory } from './whole-history.js';
 
-const { seq, status, knownTime, eventTime, commit, committedAt } = SYSTEM;
+const { seq, commit } = SYSTEM;
 const { replacesSeq, op } = CHANGE;
 
 export const hasRows = ({ layout }: WholeHistory): boolean => indexIn(layout, CHANGE.revision) >= 0;
@@ -38,32 +40,17 @@ function erasureEdits(erasure: Erasure, history: WholeHistory): string {
   return editsSql(action, `(SELECT *, ${isErased} AS _hw_is, ${wasErased} AS _hw_was FROM ${relation})`);
 }
 
-export const importedSql = ({ commit: number }: Undo['import']): string =>
-  `(${LOG_COLUMN} = ${text(IMPORT_LOG)} AND ${commit} = ${number})`;
+/** A test for an import's records, and for those that it set aside and a redrive has taken in since. */
+export const importedSql = ({ id, commit: number }: Undo['import']): string =>
+  `(${LOG_COLUMN} = ${text(IMPORT_LOG)} AND ${commit} = ${number} OR ${REDRIVEN.importId} IS NOT DISTINCT FROM ${text(id)})`;
 
-/** For each id whose counted copy goes with the import: the first other copy, unless one that stays covers it. */
-function revivalEdits({ relation, plan }: WholeHistory, isImported: string): string {
-  const id = identifier(plan!.id!);
-  const others = `(FROM ${relation} WHERE NOT ${isImported}
-    AND ${id} IN (SELECT ${id} FROM ${relation} WHERE ${isImported} AND ${status} <> 'duplicate'))`;
-  const lag = `epoch_ms(${knownTime}) - epoch_ms(${eventTime})`;
-  const isLate = plan!.watermarkMs === null ? 'false' : `${lag} > ${plan!.watermarkMs}`;
-  return editsSql(
-    `CASE WHEN ${isLate} THEN 'late' ELSE 'counted' END`,
-    `(FROM ${others} AS again WHERE ${status} = 'duplicate' AND NOT EXISTS (
-        FROM ${others} AS holder WHERE holder.${id} = again.${id} AND holder.${status} <> 'duplicate'
-          AND (${text(IMPORT_LOG)} = again.${LOG_COLUMN}
-            OR abs(epoch_ms(holder.${knownTime}) - epoch_ms(again.${knownTime})) <= ${COPY_WINDOW_MS}))
-      QUALIFY row_number() OVER (PARTITION BY ${id} ORDER BY ${committedAt}, ${knownTime}, ${seq}) = 1)`,
-  );
-}
-
-function undoEdits(undo: Undo, history: WholeHistory): string {
-  const { relation, shape, plan } = history;
+async function undoEdits(workspace: Workspace, undo: Undo, history: WholeHistory): Promise<string> {
+  const { relation, shape, judging } = history;
   const isImported = importedSql(undo.import);
   if (!hasRows(history)) {
     const drops = editsSql(`'drop'`, `${relation} WHERE ${isImported}`);
-    return plan?.id ? `${drops} UNION ALL ${revivalEdits(history, isImported)}` : drops;
+    if (idColumns(judging).length === 0) return drops;
+    return `${drops} UNION ALL FROM ${await copyEdits(workspace, history, isImported)}`;
   }
   // An undo is refused if later changes build on the import. These are for one that slipped in as it began.
   const follows = `coalesce(${replacesSeq} IN (SELECT ${seq} FROM ${relation} WHERE ${isImported}), false)`;
@@ -77,6 +64,6 @@ function undoEdits(undo: Undo, history: WholeHistory): string {
 }
 
 /** A query for `seq`, `action`, `log` and `commit`. */
-export function editsOf(revision: Erasure | Undo, history: WholeHistory): string {
-  return revision.kind === 'erasure' ? erasureEdits(revision, history) : undoEdits(revision, history);
+export async function editsOf(workspace: Workspace, revision: Erasure | Undo, history: WholeHistory): Promise<string> {
+  return revision.kind === 'erasure' ? erasureEdits(revision, history) : undoEdits(workspace, revision, history);
 }

@@ -19,6 +19,7 @@ import { identifier, literal } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace } from '../../storage/duckdb/workspace.js';
 import { recordsOf } from '../../storage/history/records.js';
 import { LOG_COLUMN } from '../../storage/history/scan.js';
+import { idColumns, type Judging } from '../../storage/registry/judging.js';
 import type { Store } from '../../storage/store.js';
 import { untilSettled } from '../../storage/support/retry.js';
 import type { WholeHistory } from './whole-history.js';
@@ -50,12 +51,20 @@ export async function repairLockables<T>(store: Store, source: string, repairs: 
   });
 }
 
+/** A test for the records that were judged with a column as their id. */
+function hadIdSql(judging: readonly Judging[], column: string): string {
+  const arms = judging
+    .slice(1)
+    .map(({ epoch }, index) => `WHEN ${SYSTEM.epoch} < ${epoch} THEN ${judging[index]!.id === column}`);
+  return arms.length === 0 ? 'true' : `CASE ${arms.join(' ')} ELSE ${judging.at(-1)!.id === column} END`;
+}
+
 /** Streams the claims that records made, by key. `from` has the columns of a history relation. */
-async function* claimsOf(workspace: Workspace, { source, plan }: WholeHistory, from: string) {
-  const id = identifier(plan!.id!);
+async function* claimsOf(workspace: Workspace, { source, judging }: WholeHistory, from: string, column: string) {
+  const id = identifier(column);
   const { knownTime, position, commit, committedAt, status } = SYSTEM;
   const query = `SELECT ${id}, ${knownTime}, ${position}, ${LOG_COLUMN}, ${commit} FROM ${from}
-    WHERE ${id} IS NOT NULL AND ${status} <> 'duplicate'
+    WHERE ${id} IS NOT NULL AND ${status} <> 'duplicate' AND ${hadIdSql(judging, column)}
       AND (${position} IS NOT NULL OR epoch_ms(${knownTime}) >= epoch_ms(${committedAt}) - ${COPY_WINDOW_MS})`;
   for await (const columns of workspace.columns(query)) {
     const claims = new Map<string, Claim[]>();
@@ -81,9 +90,11 @@ async function changeClaims(
   from: string,
   change: (old: Claims | undefined, claims: Claims) => Claims | undefined,
 ): Promise<void> {
-  for await (const claims of claimsOf(workspace, history, from)) {
-    const repairs = new Map([...claims].map(([key, own]) => [key, (old: Claims | undefined) => change(old, own)]));
-    await repairLockables(store, history.source, repairs, store.clock.now() + CLAIM_LIFE_MS);
+  for (const column of idColumns(history.judging)) {
+    for await (const claims of claimsOf(workspace, history, from, column)) {
+      const repairs = new Map([...claims].map(([key, own]) => [key, (old: Claims | undefined) => change(old, own)]));
+      await repairLockables(store, history.source, repairs, store.clock.now() + CLAIM_LIFE_MS);
+    }
   }
 }
 

@@ -3,7 +3,7 @@
  * source's views again from it. Online state is never patched, so it cannot drift from what a training set reads.
  */
 
-import { SYSTEM } from '../../kernel/layout.js';
+import { REDRIVEN, SYSTEM } from '../../kernel/layout.js';
 import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import { type RowVersion, rowKey } from '../../pipeline/ingest/deduplication/rows.js';
@@ -11,12 +11,13 @@ import { deleteCheckpoints } from '../../storage/checkpoints/series.js';
 import { identifier } from '../../storage/duckdb/text.js';
 import { transpose, type Workspace, withWorkspace } from '../../storage/duckdb/workspace.js';
 import { downloadEdits, editedSql, editsIn, writeEdits } from '../../storage/history/edits.js';
-import { editsKey, IMPORT_LOG } from '../../storage/history/keys.js';
+import { editsKey, IMPORT_LOG, REDRIVE_LOG } from '../../storage/history/keys.js';
 import { listEdits } from '../../storage/history/listing.js';
 import { deletePublish, listPublishes } from '../../storage/history/publishes.js';
 import { type Erasure, recordRevision, type Undo } from '../../storage/history/revisions.js';
 import { catchUpWithEdits } from '../../storage/history/rewrite.js';
 import { scanHistory } from '../../storage/history/scan.js';
+import { idColumns } from '../../storage/registry/judging.js';
 import { releasesOf, type Snapshot } from '../../storage/registry/registry.js';
 import { updateRegistry } from '../../storage/registry/update.js';
 import type { Progress, Store } from '../../storage/store.js';
@@ -24,6 +25,7 @@ import { fenceLogs, sealPublishes } from '../backfill/fence.js';
 import { withFreshGenerations } from '../releases/generations.js';
 import { editsOf, hasRows } from './decide.js';
 import { currentRows, freeClaims, repairLockables, restoreClaims } from './deduplication.js';
+import { judgingSince } from './past-judging.js';
 import { type Choice, type WholeHistory, wholeHistory } from './whole-history.js';
 
 const withAction = (relation: string, edits: string, test: string): string =>
@@ -49,13 +51,14 @@ async function repairRows(store: Store, workspace: Workspace, history: WholeHist
   }
 }
 
-/** An undo looks beyond its own import only for copies of its ids, or later changes to its rows. */
-function needsOf(revision: Erasure | Undo, snapshot: Snapshot): Choice {
+/** An undo looks beyond its own import and the redriven records only for copies of its ids, or later changes to its rows. */
+async function needsOf(store: Store, revision: Erasure | Undo, snapshot: Snapshot): Promise<Choice> {
   if (revision.kind === 'erasure') return { columns: revision.columns };
   const { source, import: undone } = revision;
-  const hasIds = releasesOf(snapshot).some(({ loaded }) => loaded.catalog.sources.get(source)?.id);
-  if (hasIds || kindOf(getOwn(snapshot.sources, source)!).versionsRows) return {};
-  return { log: IMPORT_LOG, isPassed: ({ last }) => last < undone.commit };
+  const judging = await judgingSince(store, snapshot, source, undone.epoch);
+  const needs = { judging, columns: Object.values(REDRIVEN) };
+  if (idColumns(judging).length > 0 || kindOf(getOwn(snapshot.sources, source)!).versionsRows) return needs;
+  return { ...needs, isPassed: ({ log, last }) => (log === IMPORT_LOG ? last < undone.commit : log !== REDRIVE_LOG) };
 }
 
 /** Gives a table of edits, and says whether any id claim or row version depends on them. */
@@ -68,18 +71,16 @@ async function decide(store: Store, workspace: Workspace, revision: Erasure | Un
     revision.source,
     snapshot,
     definitions,
-    needsOf(revision, snapshot),
+    await needsOf(store, revision, snapshot),
   );
   const edits = workspace.name('edits');
-  await workspace.run(`CREATE TABLE ${edits} AS ${editsOf(revision, history)}`);
+  await workspace.run(`CREATE TABLE ${edits} AS ${await editsOf(workspace, revision, history)}`);
   if ((await workspace.count(edits)) === 0) return { edits, hasIdsOrRows: false };
   const edited = `(${editedSql(`FROM ${history.relation}`, history.layout, edits)})`;
   if (hasRows(history)) await repairRows(store, workspace, history, edits, edited);
-  if (history.plan?.id) {
-    await restoreClaims(store, workspace, history, withAction(edited, edits, `action <> 'drop'`));
-    await freeClaims(store, workspace, history, withAction(history.relation, edits, `action = 'drop'`));
-  }
-  return { edits, hasIdsOrRows: hasRows(history) || Boolean(history.plan?.id) };
+  await restoreClaims(store, workspace, history, withAction(edited, edits, `action <> 'drop'`));
+  await freeClaims(store, workspace, history, withAction(history.relation, edits, `action IN ('drop', 'duplicate')`));
+  return { edits, hasIdsOrRows: hasRows(history) || idColumns(history.judging).length > 0 };
 }
 
 async function storeEdits(store: Store, revision: Erasure | Undo): Promise<void> {
@@ -112,18 +113,22 @@ export async function rewriteHistory(store: Store, source: string, epoch?: numbe
   return { touched, removed: commits.reduce((sum, [, , count]) => sum + count, 0) };
 }
 
-/** A snapshot that held nothing but the undone import gives way to the one before. */
-async function dropEmptyPublish(store: Store, { source, import: undone }: Undo): Promise<void> {
+/** A snapshot that held nothing but the undone import gives way to the one before. Its redriven rows can be in any later one. */
+async function dropEmptyPublishes(store: Store, { source, import: undone }: Undo, wasRedriven: boolean): Promise<void> {
   // One that began during the undo is not listed yet.
   await sealPublishes(store, await store.registry.refresh(), source);
   const publishes = await listPublishes(store.objects, source);
-  const index = publishes.findIndex(({ epoch }) => epoch > undone.epoch);
-  if (index < 0) return;
-  const covered = `${SYSTEM.epoch} >= ${publishes[index - 1]?.epoch ?? 0} AND ${SYSTEM.epoch} < ${publishes[index]!.epoch}`;
-  const rows = await withWorkspace(store.scratch, async (workspace) =>
-    workspace.count(`${(await scanHistory(workspace, store.objects, source, [])).relation} WHERE ${covered}`),
-  );
-  if (rows === 0) await deletePublish(store.objects, source, publishes[index]!);
+  const later = publishes.filter(({ epoch }) => epoch > undone.epoch).slice(0, wasRedriven ? undefined : 1);
+  if (later.length === 0) return;
+  const epochs = (await withWorkspace(store.scratch, async (workspace) => {
+    const { relation } = await scanHistory(workspace, store.objects, source, []);
+    return (await workspace.rows(`SELECT DISTINCT ${SYSTEM.epoch} FROM ${relation}`)).flat();
+  })) as number[];
+  const empty = later.filter((publish) => {
+    const from = publishes[publishes.indexOf(publish) - 1]?.epoch ?? 0;
+    return !epochs.some((epoch) => from <= epoch && epoch < publish.epoch);
+  });
+  for (const publish of empty) await deletePublish(store.objects, source, publish);
 }
 
 /** Revisions are carried out in the registry's order, by any number of processes at once. */
@@ -136,7 +141,7 @@ export async function carryOut(store: Store, revision: Erasure | Undo, progress?
   progress?.(`Rewriting the history of ${source}`);
   const outcome = await rewriteHistory(store, source, epoch);
   if (revision.kind === 'undo') {
-    await dropEmptyPublish(store, revision);
+    await dropEmptyPublishes(store, revision, REDRIVE_LOG in outcome.touched);
     // Even with no record left to remove, the loss of its publish changes the past.
     outcome.touched = { [IMPORT_LOG]: revision.import.commit, ...outcome.touched };
   }

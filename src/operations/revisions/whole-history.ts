@@ -1,11 +1,11 @@
-import type { Layout, LayoutColumn } from '../../kernel/layout.js';
-import type { SourcePlan } from '../../kernel/plan.js';
+import { type Layout, type LayoutColumn, REDRIVEN_COLUMNS } from '../../kernel/layout.js';
 import { kindOf } from '../../kernel/sources/index.js';
 import { getOwn } from '../../kernel/values.js';
 import type { Workspace } from '../../storage/duckdb/workspace.js';
 import { findFiles, type IndexedFile } from '../../storage/history/index/files.js';
 import { scanHistory } from '../../storage/history/scan.js';
 import type { Definitions } from '../../storage/registry/definitions.js';
+import { idColumns, type Judging, withJudging } from '../../storage/registry/judging.js';
 import { removedSource } from '../../storage/registry/removals.js';
 import type { RegistryState, SourceShape } from '../../storage/registry/state.js';
 import type { Store } from '../../storage/store.js';
@@ -14,7 +14,7 @@ import type { Store } from '../../storage/store.js';
 export interface WholeHistory {
   readonly source: string;
   readonly shape: SourceShape;
-  readonly plan: SourcePlan | undefined;
+  readonly judging: readonly Judging[];
   readonly layout: Layout;
   readonly relation: string;
 }
@@ -22,7 +22,8 @@ export interface WholeHistory {
 export interface Choice {
   /** Beside the id. Of a change stream every column is read, as a row's version holds them all. */
   readonly columns?: readonly string[];
-  readonly log?: string;
+  /** In place of what the registry lists. */
+  readonly judging?: readonly Judging[];
   /** Accepts files that are not needed. Those at the start of each log are passed over. */
   readonly isPassed?: (file: IndexedFile) => boolean;
 }
@@ -34,11 +35,12 @@ export async function wholeHistory(
   source: string,
   { sources, removals }: RegistryState,
   definitions: readonly Definitions[],
-  { columns = [], log, isPassed = () => false }: Choice = {},
+  { columns = [], isPassed = () => false, ...choice }: Choice = {},
 ): Promise<WholeHistory> {
   const newest = definitions.find(({ layouts }) => layouts.has(source));
   const shape = getOwn(sources, source)!;
   const plan = newest?.catalog.sources.get(source) ?? removedSource(removals, source);
+  const judging = choice.judging ?? shape.judging ?? (plan ? withJudging([], 0, plan) : []);
   const { files, frontier } = await findFiles(store.objects, source);
   const layout: LayoutColumn[] = [...(newest?.layouts.get(source) ?? [])];
   const add = (column: LayoutColumn): void => {
@@ -50,12 +52,13 @@ export async function wholeHistory(
     // A computed column that is gone can have had several types, and only its own values would tell.
     for (const column of file.columns) if (column.fingerprint === undefined) add(column);
   }
+  for (const column of REDRIVEN_COLUMNS) add(column);
   const after = new Map<string, number>();
   for (const file of files)
     if (isPassed(file) && (after.get(file.log) ?? -1) === file.from - 1) after.set(file.log, file.last);
-  const wanted = [...columns, plan?.id];
+  const wanted = [...columns, ...idColumns(judging)];
   const read = layout.map(({ name }) => name).filter((name) => kindOf(shape).versionsRows || wanted.includes(name));
-  const filter = { frontier, after: Object.fromEntries(after), log, columns: read };
+  const filter = { frontier, after: Object.fromEntries(after), columns: read };
   const { relation } = await scanHistory(workspace, store.objects, source, layout, filter);
-  return { source, shape, plan, layout, relation };
+  return { source, shape, judging, layout, relation };
 }

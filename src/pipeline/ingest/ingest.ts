@@ -1,6 +1,7 @@
 /** Takes a batch of live records into a log. Stream batches, direct sends and redrives all come through here. */
 
-import type { HistoryRecord } from '../../kernel/layout.js';
+import type { HistoryRecord, Layout } from '../../kernel/layout.js';
+import type { Value } from '../../kernel/values.js';
 import { encodeCommit } from '../../storage/history/commit-file.js';
 import type { Store } from '../../storage/store.js';
 import type { Arrival } from './decide/decider.js';
@@ -28,6 +29,8 @@ export interface Batch<Message> extends LogRef, Pick<NextCommit, 'sentAtEpoch'> 
   decode(messages: readonly Message[]): Decoded | Promise<Decoded>;
   /** Where the log's stream stands after these messages. Such a log commits even when it keeps no record. */
   positionAfter?(messages: readonly Message[]): string;
+  /** Columns that this log has after the source's, and a record's values for them. */
+  readonly extra?: { readonly columns: Layout; valuesOf(record: HistoryRecord): Value[] };
   /** Keeps the rejected messages before the commit, which puts them past any replay. */
   setAside?(messages: readonly Message[], rejected: readonly Rejection[], knownTime: number): Promise<void>;
 }
@@ -73,7 +76,15 @@ export function ingest<Message>(store: Store, batch: Batch<Message>): Promise<In
     // 3. Commit the decision to history. From here on, anyone can finish the work if this process dies.
     const position = batch.positionAfter?.(fresh);
     if (records.length === 0 && position === undefined) return report;
-    const header = headerOf(store, next, schema.layout, records.length, position);
+    const { extra } = batch;
+    if (extra) for (const record of records) record.values.push(...extra.valuesOf(record));
+    const header = headerOf(
+      store,
+      next,
+      extra ? [...schema.layout, ...extra.columns] : schema.layout,
+      records.length,
+      position,
+    );
     const outcome = await createCommit(store, header, encodeCommit({ header, records }));
     if (outcome.state === 'finished') return report;
     if (outcome.state === 'lost') {

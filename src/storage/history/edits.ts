@@ -21,8 +21,9 @@ import { type HistoryFile, listEdits } from './listing.js';
  * - `end`: a change becomes a delete of the version that it replaced.
  * - `unlink`: a change loses its old row.
  * - `counted`, `late`: a duplicate gets this status.
+ * - `duplicate`: a record gives way to such a one, which came before it.
  */
-export type EditAction = 'drop' | 'end' | 'unlink' | 'counted' | 'late';
+export type EditAction = 'drop' | 'end' | 'unlink' | 'counted' | 'late' | 'duplicate';
 
 export async function downloadEdits(
   workspace: Workspace,
@@ -108,7 +109,7 @@ export function editedSql(query: string, columns: readonly Column[], edits: stri
     const sql = editedColumn(name, columns);
     return sql ? [`${sql} AS ${identifier(name)}`] : [];
   });
-  const status = `CASE WHEN _hw_edit IN ('counted', 'late') THEN _hw_edit ELSE ${SYSTEM.status} END AS ${SYSTEM.status}`;
+  const status = `CASE WHEN _hw_edit IN ('counted', 'late', 'duplicate') THEN _hw_edit ELSE ${SYSTEM.status} END AS ${SYSTEM.status}`;
   return `SELECT * EXCLUDE (_hw_edit, _hw_edited) REPLACE (${[status, ...replaced].join(', ')})
     FROM (${query}) LEFT JOIN (SELECT seq AS _hw_edited, action AS _hw_edit FROM ${edits}) ON _hw_edited = ${SYSTEM.seq}
     WHERE _hw_edit IS DISTINCT FROM 'drop'`;

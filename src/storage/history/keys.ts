@@ -5,6 +5,7 @@ const FILE = /\/hw_log=([^/]+)\/(\d{12})-(\d{12})\.parquet$/;
 
 /** Holds files that were imported; each import is one commit. */
 export const IMPORT_LOG = 'import';
+export const REDRIVE_LOG = 'redrive';
 
 export const HISTORY_PREFIX = 'history/';
 

@@ -7,6 +7,7 @@ import { decodeDocument } from '../documents.js';
 import type { Frontier } from '../history/listing.js';
 import type { Publish } from '../history/publishes.js';
 import type { Erasure, Undo } from '../history/revisions.js';
+import type { Judging } from './judging.js';
 import type { Removal } from './removals.js';
 
 export interface ViewVersion {
@@ -72,6 +73,10 @@ export interface SourceShape {
   readonly timestamp: string | null;
   readonly primaryKey: readonly string[];
   readonly columns: Readonly<Record<string, ValueType>>;
+  /** The columns that once had a narrower type. */
+  readonly widened?: readonly string[];
+  /** Oldest first. It starts at epoch 0, unless release 0.1.0 made the source. */
+  readonly judging?: readonly Judging[];
 }
 
 export const EMPTY_REGISTRY: RegistryState = {

@@ -83,7 +83,7 @@ function revisedEvents(events: readonly Taken[], revision: Change): Taken[] {
     const inOrder = copies.toSorted((a, b) => a.committedAt - b.committedAt || a.known - b.known || a.seq - b.seq);
     return copies.every(({ isCopy }) => isCopy) ? inOrder.slice(0, 1) : [];
   });
-  return left.map((each) => (revived.includes(each) ? { ...each, isCopy: false, arrived: undefined } : each));
+  return left.map((each) => (revived.includes(each) ? { ...each, isCopy: false } : each));
 }
 
 export class Past {

@@ -2,8 +2,12 @@
  * A record's log and position name it for ever, and it is committed again only if history does not hold that name.
  * That is decided inside the commit, so of two redrives only one can win.
  */
+
 import { decoderFor } from '../../../formats/codecs/index.js';
 import { isRecord } from '../../../kernel/json.js';
+import { REDRIVEN_COLUMNS } from '../../../kernel/layout.js';
+import { REDRIVE_LOG } from '../../../storage/history/keys.js';
+import { listRevisions } from '../../../storage/history/revisions.js';
 import type { Store } from '../../../storage/store.js';
 import type { Arrival } from '../decide/decider.js';
 import { DIRECT_LOG } from '../direct.js';
@@ -13,8 +17,6 @@ import { catchUp, fence } from '../log/log.js';
 import { orReject, type Reject, type Rejection } from '../rejects.js';
 import type { DeadLetterBatch } from './dead-letters.js';
 import { positionsAmong, positionsSince } from './positions.js';
-
-const REDRIVE_LOG = 'redrive';
 
 export interface RedriveSummary {
   /** Records that this run put into history. */
@@ -38,6 +40,14 @@ const named = ({ log, records }: DeadLetterBatch): Named[] =>
 function compare(a: Named, b: Named): number {
   if (a.log === DIRECT_LOG && b.log === DIRECT_LOG) return a.arrivedAt - b.arrivedAt;
   return a.name < b.name ? -1 : Number(a.name > b.name);
+}
+
+/** An undo deletes its import's rejects last. A commit that has seen it begin must leave them out. */
+async function withoutUndone({ objects }: Store, { snapshot, source }: NextCommit, records: Named[]): Promise<Named[]> {
+  if (!records.some(({ importId }) => importId)) return records;
+  const revisions = [...snapshot.revising, ...(await listRevisions(objects, source, 'undo'))];
+  const undone = new Set(revisions.flatMap((revision) => (revision.kind === 'undo' ? [revision.import.id] : [])));
+  return records.filter(({ importId }) => !importId || !undone.has(importId));
 }
 
 /** One run's work on one source. */
@@ -107,10 +117,12 @@ export class Sender {
     const nothing = { committed: new Set<string | null>(), reasons: new Map<string, string>() };
     if (records.length === 0) return nothing;
     await catchUp(store, { source, log: REDRIVE_LOG });
+    const origins = new Map(records.map(({ name, arrivedAt, importId = null }) => [name, [arrivedAt, importId]]));
     const report = await ingest<Named>(store, {
       source,
       log: REDRIVE_LOG,
-      skipCommitted: (next) => this.#notYetRedriven(next, records),
+      skipCommitted: async (next) => withoutUndone(store, next, await this.#notYetRedriven(next, records)),
+      extra: { columns: REDRIVEN_COLUMNS, valuesOf: ({ position }) => origins.get(position!)! },
       decode: (fresh) => decodeDeadLetters(store, fresh),
     });
     return {

@@ -149,3 +149,20 @@ test('a plan marks what is destructive, and lists what is still recorded', async
   await p.apply(wrong);
   expect(await described()).toMatch(/^No changes.\nevents.amount was removed, and is still recorded until 2026-01-12T/);
 });
+
+test('a column that a wrong file widened goes back, unless history has since taken a fraction', async () => {
+  const typed = (type: string) =>
+    shop({ schema: `size: '${type}', sizes: '${type}[]'`, features: `size: hw.sum('size', { window })` });
+  const p = await project(typed('int'));
+  await p.send('events', [purchase(p.store, 'ann', 1, { size: 1 })]);
+  await p.apply(typed('float'));
+  await p.send('events', [purchase(p.store, 'ann', 1, { size: 2, sizes: [2] })]);
+  await p.apply(typed('int'));
+  expect(await agreed(p, 'users', ann)).toMatchObject([{ size: 3 }]);
+  await expect(p.apply(typed('int').replace(`amount: 'float'`, `amount: 'int'`))).rejects.toThrow('cannot become int.');
+  await p.apply(typed('float'));
+  await p.send('events', [purchase(p.store, 'ann', 1, { size: 0.5, sizes: [1, 0.5] })]);
+  await expect(p.apply(typed('int'))).rejects.toThrow(
+    /"size".* because of 1 record.*\n.*"sizes".* because of 1 record/,
+  );
+});
