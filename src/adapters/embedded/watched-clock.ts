@@ -4,12 +4,11 @@
  */
 import { existsSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { hostname, uptime } from 'node:os';
-import path from 'node:path';
 import { HeadwaterError } from '../../kernel/errors.js';
 import { DAY_MS } from '../../kernel/time.js';
 import { decodeDocument, encodeDocument } from '../../storage/documents.js';
 import { type Clock, type ClockDoubt, systemClock } from '../../storage/ports.js';
-import { uniqueToken } from '../../storage/support/token.js';
+import { scratchPath } from '../../storage/support/scratch.js';
 
 /** Some systems count their uptime in whole seconds. */
 const SLACK_MS = 3000;
@@ -131,7 +130,7 @@ export class WatchedClock implements Clock {
 
   /** Gives the file's date. A full disk must not stop lookups, and an older reading serves as well. */
   #save(state: ClockState): number | undefined {
-    const draft = path.join(this.scratch, `headwater-clock-${uniqueToken()}`);
+    const draft = scratchPath(this.scratch);
     try {
       writeFileSync(draft, encodeDocument(state));
       renameSync(draft, this.file);
