@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import mlflow
@@ -75,6 +76,12 @@ def test_score_batch_and_the_route_agree(client, logged):
     close(client.score_batch(logged.model_uri, pd.DataFrame(KEYS), as_of="2024-01-02")["prediction"], [1, 112])
     with pytest.raises(HeadwaterError, match="trained with 'basket'"):
         client.score_batch(logged.model_uri, pd.DataFrame({"user": ["ann"]}))
+
+
+def test_scored_rows_are_marked_so_that_they_are_no_baseline(client, logged, project):
+    client.score_batch(logged.model_uri, pd.DataFrame(KEYS))
+    newest = max(project.glob("**/training-sets/*/manifest.json"))
+    assert json.loads(newest.read_text())["scoring"] is True
 
 
 def test_an_export_that_does_not_fit_is_refused(client, fitted):
