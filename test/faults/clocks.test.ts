@@ -205,6 +205,14 @@ describe('the embedded store', () => {
     expect((await p.send('events', events)).records.map(({ status }) => status)).toEqual(['counted', 'late']);
   });
 
+  test('takes records through a year that passes in jumps of a month, as in a test with a faked clock', async () => {
+    const p = await embedded(shop());
+    for (let month = 1; month <= 12; month++) {
+      p.setOff(month * 30 * DAY);
+      expect((await p.send('events', [purchase(p.store, 'ann', 1)])).records).toMatchObject([{ status: 'counted' }]);
+    }
+  });
+
   test.runIf(process.platform === 'linux')('takes no records after a jump of a year', async () => {
     const p = await embedded(shop());
     const event = purchase(p.store, 'ann', 7);

@@ -33,6 +33,8 @@ export interface Reading {
 /** Its `time` is the confirmed one. */
 export interface ClockState extends Reading {
   readonly ahead?: { readonly byMs: number; readonly since: number; readonly isJump: boolean };
+  /** How far ahead the clock has come in steps that could each be a pause. */
+  readonly pausedMs?: number;
   /** The clock went back. Lookups may have been answered for any time up to this one. */
   readonly behindUntil?: number;
 }
@@ -49,7 +51,8 @@ export function stateAfter(state: ClockState, reading: Reading): ClockState {
   const isJump = isSameRun && reading.boot !== null;
   const ahead = state.ahead && byMs >= state.ahead.byMs - SLACK_MS ? state.ahead : { byMs, since: time, isJump };
   if (time - ahead.since >= PROBATION_MS) return stateAfter({ ...reading, time: time + ahead.byMs }, reading);
-  return { ...reading, time, ahead };
+  const { pausedMs = 0 } = state;
+  return { ...reading, time, ahead, pausedMs: byMs - pausedMs < LONGEST_PAUSE_MS ? byMs : pausedMs };
 }
 
 function bootId(): string | null {
@@ -74,7 +77,7 @@ export class WatchedClock implements Clock {
 
   doubt(): ClockDoubt | undefined {
     const { state, time } = this.#check();
-    const { ahead, behindUntil } = state;
+    const { ahead, behindUntil, pausedMs = 0 } = state;
     if (behindUntil !== undefined) {
       const refusal = this.#refusal(
         `gone back to ${iso(time)}, and the store takes no writes before ${iso(behindUntil)}`,
@@ -83,7 +86,7 @@ export class WatchedClock implements Clock {
     }
     if (!ahead) return undefined;
     const doubt = { aheadMs: time - state.time, isJump: ahead.isJump };
-    if (!doubt.isJump || doubt.aheadMs < LONGEST_PAUSE_MS) return doubt;
+    if (!doubt.isJump || doubt.aheadMs - pausedMs < LONGEST_PAUSE_MS) return doubt;
     const refusal = this.#refusal(`jumped from ${iso(state.time)} to ${iso(time)}, so the store takes no records`);
     return { ...doubt, refusal };
   }
@@ -104,6 +107,7 @@ export class WatchedClock implements Clock {
       state.boot === stored.boot &&
       state.ahead?.since === stored.ahead?.since &&
       state.behindUntil === stored.behindUntil &&
+      Math.abs((state.pausedMs ?? 0) - (stored.pausedMs ?? 0)) < SAVE_EVERY_MS &&
       Math.abs(state.time - stored.time) < SAVE_EVERY_MS;
     if (!isSame) this.#save(state);
     this.#last = { state, time, tick };
