@@ -11,7 +11,7 @@ import { decodeCommit, readHeader } from '../../../src/storage/history/commit-fi
 import { commitKey, parseCommitKey } from '../../../src/storage/history/keys.js';
 import type { Received } from '../reference.js';
 import type { ImportedFile } from './operator.js';
-import { covers, DAY_MS, rowOf, timeOf } from './past.js';
+import { asDelete, covers, DAY_MS, rowOf, timeOf } from './past.js';
 import { POISON } from './releases.js';
 import type { Post, Script } from './script.js';
 import type { StreamRecord } from './streams.js';
@@ -134,16 +134,27 @@ function takenRecords(world: World, commits, sent: Map<string, Sent>): Taken[] {
       const name = nameOf(log === 'redrive' ? position : `${log}/${position}`);
       const isDelete = header.import && cell(CHANGE.op) === 'd';
       const own = isDelete ? deleteName(header.import.files[0].name, cell(CHANGE.time)) : `#${cell('serial')}`;
-      const match = sent.get(`${source} ${header.import || name.startsWith('direct') ? own : name}`);
+      const isStreamed = !header.import && !name.startsWith('direct');
+      const named = sent.get(`${source} ${isStreamed ? name : own}`);
+      // A change that was taking its row to an erased key is stored as the row's delete.
+      const isThisMove = (each?: Sent) =>
+        each?.source === source &&
+        each.record?.after?.id === cell('id') &&
+        timeOf(each.record) === cell(CHANGE.time) &&
+        mayBeErased(world, each);
+      const candidates = isStreamed ? [named] : [...sent.values()].filter(({ streamed }) => !streamed);
+      const moved = cell(CHANGE.op) === 'd' ? candidates.find(isThisMove) : undefined;
+      const match = moved ?? named;
       if (!match) {
         report(`history holds ${source} ${name}, which was never sent`);
         continue;
       }
-      const { streamed, file, record, label } = match;
+      const { streamed, file, label } = match;
+      const record = moved ? asDelete(match.record) : match.record;
       const arrival = streamed?.hasArrivalTime
         ? streamed.arrivedAt
         : file?.isKnownNow === false
-          ? knownInFile(record)
+          ? knownInFile(match.record)
           : undefined;
       // A row's version is known no earlier than the one before it, which the reference works out for itself.
       const isChosen = log === 'redrive' || arrival === undefined;

@@ -29,13 +29,18 @@ function revisedRow(versions: readonly Version[], revision: Change): Version[] {
     const { record, old } = each;
     if (!goes(each)) return !goes(old) ? [each] : isErasure && !record.after ? [] : [{ ...each, old: undefined }];
     if (!old || goes(old) || !wentOn) return [];
-    const source = { ...record.source, ts_ms: timeOf(record) };
-    return [{ ...each, record: { ...record, op: 'd', before: { id: idOf(record) }, after: null, source } }];
+    return [{ ...each, record: asDelete(record) }];
   });
 }
 
 const idOf = (change) => (change.after ?? change.before).id;
 export const timeOf = (change) => (change.op === 'r' ? change.ts_ms : change.source.ts_ms);
+
+/** What is left of a change that took its row to a revised value: the row ends there. */
+export function asDelete(change) {
+  const source = { ...change.source, ts_ms: timeOf(change) };
+  return { ...change, op: 'd', before: { id: idOf(change) }, after: null, source };
+}
 
 function versionAfter(current: Version | undefined, each: Taken): Version | undefined {
   if (current && each.record.source.lsn <= current.record.source.lsn) return undefined;
