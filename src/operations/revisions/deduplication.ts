@@ -30,7 +30,8 @@ export type Repairs<T> = ReadonlyMap<string, (old: T | undefined) => T | undefin
 export async function repairLockables<T>(store: Store, source: string, repairs: Repairs<T>, expiresAt?: number) {
   const isHeld = async (lock: Lock | undefined): Promise<boolean> =>
     lock !== undefined && lock.commit > ((await readCursor(store, source, lock.log))?.commit ?? -1);
-  let pending = [...repairs.keys()];
+  // SQL gave them in no fixed order, and a simulated run must repeat.
+  let pending = [...repairs.keys()].sort();
   if (pending.length === 0) return;
   await untilSettled(store.clock, 'the same ids or rows', async () => {
     const items = await store.online.get(pending);

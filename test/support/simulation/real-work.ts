@@ -17,6 +17,14 @@ function count(owner, name: string, opened = 0) {
   };
 }
 
+// With more threads, the order of a query's rows would not follow from the seed.
+const { open } = Workspace;
+Workspace.open = async (...args) => {
+  const workspace = await open.apply(Workspace, args);
+  await workspace.run('SET threads = 1');
+  return workspace;
+};
+
 count(Workspace, 'open', 1);
 count(Workspace.prototype, 'close', -1);
 for (const name of ['run', 'runApart', 'rows', 'createTable']) count(Workspace.prototype, name);
