@@ -1,16 +1,18 @@
 /**
  * Each file in stores/ is a whole store as one release wrote it, with what it served. They are never rewritten.
- * To add this release's: `SAVE_STORE=0.2.0 npx vitest run test/unit/compatibility/stored`.
+ * To add this release's: `SAVE_STORE=0.2.0 npx vitest run test/unit/compatibility`.
  */
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { updateCheckpoints } from '../../../src/operations/maintenance/checkpoints.js';
 import { compactSource } from '../../../src/operations/maintenance/compact.js';
 import { rebuild } from '../../../src/operations/rebuild.js';
 import { sendRecords } from '../../../src/pipeline/ingest/direct.js';
 import { answerOf, lookup } from '../../../src/pipeline/lookup/lookup.js';
 import { buildTrainingSet } from '../../../src/pipeline/training/training-set.js';
+import { CHECKPOINTS_PREFIX } from '../../../src/storage/checkpoints/series.js';
 import { readFooter } from '../../../src/storage/history/footer.js';
 import { HISTORY_FORMAT } from '../../../src/storage/history/header.js';
 import { findFiles } from '../../../src/storage/history/index/files.js';
@@ -59,7 +61,7 @@ async function save(release: string) {
 test.runIf(process.env.SAVE_STORE)('this release saves its store', () => save(process.env.SAVE_STORE));
 
 test.each(readdirSync(FOLDER))(
-  '%s serves what it did, on both paths, once indexed and compacted, and after a rebuild',
+  '%s serves what it did, on both paths, once indexed, checkpointed and compacted, and after a rebuild',
   async (name) => {
     const saved = JSON.parse(gunzipSync(readFileSync(path.join(FOLDER, name))).toString());
     const store = memoryStore({ clock: new VirtualClock(saved.time) });
@@ -86,6 +88,10 @@ test.each(readdirSync(FOLDER))(
       const { objects } = metered(store.objects, (method, key) => expect(`${method} ${key}`).not.toMatch(/parquet$/));
       expect(await findFiles(objects, source)).toEqual(unindexed);
     }
+    for (const [set, rows] of Object.entries(saved.served)) expect(await trained(set)).toMatchObject(rows);
+
+    await updateCheckpoints(store, { everyMs: TICK_MS });
+    expect(await store.objects.list(CHECKPOINTS_PREFIX)).not.toEqual([]);
     for (const [set, rows] of Object.entries(saved.served)) expect(await trained(set)).toMatchObject(rows);
 
     for (const source of ['events', 'rows', 'table']) {
