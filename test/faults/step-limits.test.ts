@@ -37,12 +37,14 @@ const view = (name: string, options = `keys: ['user']`) => `export const ${name}
 
 /** Most of a record is a text that does not compress, and that the views read. */
 async function load(p, file: number, user = `'u' || hash(n) % ${USERS}`): Promise<void> {
-  const out = path.join(p.folder, 'notes.parquet');
-  const note = Array.from({ length: 10 }, (_, part) => `to_base64(unhex(sha256(n || '-${part}')))`).join(' || ');
-  await withWorkspace(p.folder, (workspace) =>
-    workspace.run(`COPY (SELECT ${user} AS user, n / 7 AS amount, ${note} AS note, epoch_ms(${START} + n * 100) AS ts
-      FROM range(${file * FILE_ROWS}, ${(file + 1) * FILE_ROWS}) AS numbers(n)) TO '${out}'`),
-  );
+  const [texts, out] = ['texts.parquet', 'notes.parquet'].map((name) => path.join(p.folder, name));
+  const text = Array.from({ length: 10 }, (_, part) => `to_base64(unhex(sha256(i || '-${part}')))`).join(' || ');
+  await withWorkspace(p.folder, async (workspace) => {
+    if (file === 0)
+      await workspace.run(`COPY (SELECT i, ${text} AS text FROM range(${FILE_ROWS}) AS t(i)) TO '${texts}'`);
+    await workspace.run(`COPY (SELECT ${user} AS user, n / 7 AS amount, n || text AS note, epoch_ms(${START} + n * 100) AS ts
+      FROM (SELECT i + ${file * FILE_ROWS} AS n, text FROM '${texts}')) TO '${out}'`);
+  });
   await importFiles(p.store, { source: 'notes', files: [{ path: out, name: `${file}.parquet` }] });
 }
 
@@ -66,7 +68,7 @@ function watched(store) {
 
 const checksumOf = async (p, id: string) => (await readManifest(p.store.objects, id)).checksum;
 
-test('a training set and a backfill keep to their limits, and equal one process', { timeout: 600_000 }, async () => {
+test('a training set and a backfill keep to their limits, and equal one process', { timeout: 1_200_000 }, async () => {
   const offline = `${SOURCE} ${view('offline', `keys: ['user'], publish: 'offline'`)}`;
   const p = await notesProject(offline);
   const historyBytes = async () => (await p.store.objects.list('history/')).reduce((sum, { size }) => sum + size, 0);

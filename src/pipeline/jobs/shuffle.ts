@@ -1,10 +1,3 @@
-/**
- * Moves rows between stages. Each task scatters its rows into one object, with a Parquet file inside it for each
- * share. A task of the next stage gathers its own share from every such object, by byte range.
- *
- * An object starts with the offsets of its files, as doubles. The first file has no rows, and gives the columns.
- */
-import { createReadStream } from 'node:fs';
 import { appendFile, type FileHandle, open, rm } from 'node:fs/promises';
 import duckdb from '@duckdb/node-bindings';
 import { HeadwaterError } from '../../kernel/errors.js';
@@ -33,6 +26,21 @@ export async function writeAt(handle: FileHandle, bytes: Uint8Array, position: n
   }
 }
 
+/** Gives the position after the file. A new `block` for each of many small files would keep the garbage collector busy. */
+async function copyInto(handle: FileHandle, file: string, position: number, block: Buffer): Promise<number> {
+  const source = await open(file);
+  try {
+    for (let end = position; ; ) {
+      const { bytesRead } = await source.read(block, 0, block.length, null);
+      if (bytesRead === 0) return end;
+      await writeAt(handle, block.subarray(0, bytesRead), end);
+      end += bytesRead;
+    }
+  } finally {
+    await source.close();
+  }
+}
+
 /** Stores the rows of a query that has `SHARE`, and gives the object's key. Each call makes a new one. */
 export async function scatter(step: Step, workspace: Workspace, query: string, shares: number): Promise<string> {
   const table = workspace.name('scattered');
@@ -46,6 +54,7 @@ export async function scatter(step: Step, workspace: Workspace, query: string, s
   const used = new Set((await workspace.rows(`SELECT DISTINCT ${SHARE}::BIGINT FROM ${table}`)).flat());
   const [file, piece] = [workspace.file('shares'), workspace.file('parquet')];
   const offsets = Buffer.alloc((shares + 2) * OFFSET_BYTES);
+  const block = Buffer.allocUnsafe(2 ** 20);
   const handle = await open(file, 'w');
   try {
     let end = offsets.length;
@@ -54,10 +63,7 @@ export async function scatter(step: Step, workspace: Workspace, query: string, s
       if (share >= 0 && !used.has(share)) continue;
       await workspace.run(`COPY (SELECT * EXCLUDE (${SHARE}) FROM ${table} WHERE ${SHARE} = ${share})
         TO ${text(piece)} (${options})`);
-      for await (const bytes of createReadStream(piece, { highWaterMark: 2 ** 20 })) {
-        await writeAt(handle, bytes, end);
-        end += bytes.length;
-      }
+      end = await copyInto(handle, piece, end, block);
     }
     offsets.writeDoubleLE(end, (shares + 1) * OFFSET_BYTES);
     await writeAt(handle, offsets, 0);
